@@ -21,7 +21,7 @@ MODEL = symsis.parse_model(
     I       -> S    @ 1
     """
 )
-BETA, R = MODEL.symbol("beta"), MODEL.symbol("r")
+BETA = MODEL.symbol("beta")
 STRONG, WEAK = 2, 0.2
 TRIANGLES = 20
 

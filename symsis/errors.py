@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Iterable
+from numbers import Integral
 
 
 class SymsisError(Exception):
@@ -34,3 +35,11 @@ def suggestion(name: str, known: Iterable[str]) -> str:
 def missing_extra(feature: str, package: str, extra: str) -> InputError:
     install = f'run `pip install "{package}"`, or `pip install ".[{extra}]"` in the checkout'
     return InputError(f"{feature} needs the extra '{extra}': {install}")
+
+
+def whole_number(value: object, what: str, least: int, most: int | None = None) -> int:
+    """An argument that counts something, or an error that gives its range."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= (most or int(value)):
+        span = f"from {least}" if most is None else f"from {least} to {most:,}"
+        raise InputError(f"{what} must be a whole number {span}, not {value}")
+    return int(value)

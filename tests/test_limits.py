@@ -35,7 +35,7 @@ COMMANDS = {
     "2,000,000,000": "extinction sis beta=2 N=1e12 --method exact",
     "5,000,000": "extinction birth-death-sis beta1=2 beta2=0 gamma=1 alpha=0.1 rho=0.1 phi=1 N=1e6 --method exact",
     "10,000,000": "simulate sis beta=2 N=10 --until 1 --points 1000000000",
-    "250,000 for this model": "sensitivity sis beta=2 --of trajectory --until 1 --points 1000000000",
+    "to 250,000": "sensitivity sis beta=2 --of trajectory --until 1 --points 1000000000",
     "to 8": "derive sis --terms 1000",
     "3,000,000": "generate dorogovtsev-mendes nodes=1e9 --out big.txt",
 }

@@ -5,7 +5,7 @@ import logging
 import sys
 from collections.abc import Callable, Mapping
 
-from symsis.contacts import generators
+from symsis import generators
 from symsis.contacts.structure import Contacts
 from symsis.errors import InputError, suggestion
 from symsis.files import check_writable

@@ -6,6 +6,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from symsis.arrays import Floats, Ints
+from symsis.contacts.rows import distinct_rows
 from symsis.contacts.structure import Contacts
 
 if TYPE_CHECKING:
@@ -59,14 +60,3 @@ def _group_exposure(contacts: Contacts, size: int) -> Exposure:
         columns = np.arange(len(faces), dtype=index)
     entries = (np.tile(weights, size), (acted_on, columns.astype(index, copy=False)))
     return Exposure(faces, csr_array(entries, shape=(contacts.nodes, len(faces))))
-
-
-def distinct_rows(rows: Ints) -> tuple[Ints, Ints]:
-    """The distinct rows, stored column by column, and the place of each given row among them."""
-    order = np.lexsort(rows.T[::-1])
-    ordered = rows[order]
-    new = np.ones(len(rows), dtype=bool)
-    new[1:] = (ordered[1:] != ordered[:-1]).any(axis=1)
-    places = np.empty(len(rows), dtype=np.int64)
-    places[order] = np.cumsum(new) - 1
-    return np.asfortranarray(ordered[new]), places

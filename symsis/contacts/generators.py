@@ -1,7 +1,4 @@
-"""Random contact structures, public as `symsis.generators`.
-
-Nodes are numbered from 0. A seed gives the same structure with the same versions of NumPy and NetworkX.
-"""
+"""Random contact structures, public as `symsis.generators`."""
 
 import itertools
 import math
@@ -17,8 +14,6 @@ from symsis.contacts.closure import with_faces
 from symsis.contacts.rows import merged
 from symsis.contacts.structure import Contacts, Groups
 from symsis.errors import InputError
-
-__all__ = ["barabasi_albert", "bimodal", "configuration", "dorogovtsev_mendes", "power_law", "random_complex"]
 
 MAX_GENERATED_NODES = 3_000_000
 MAX_GENERATED_LINKS = 10_000_000

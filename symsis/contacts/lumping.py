@@ -1,6 +1,6 @@
 """The arithmetic of classes: checked entries, bins, and averages over them."""
 
-from numbers import Integral, Rational, Real
+from numbers import Rational, Real
 from typing import Any
 
 import numpy as np
@@ -8,8 +8,9 @@ import sympy
 from numpy.typing import NDArray
 
 from symsis.arrays import Floats, Ints
-from symsis.contacts.exposure import Exposure, distinct_rows, link_exposure
-from symsis.errors import InputError
+from symsis.contacts.exposure import Exposure, link_exposure
+from symsis.contacts.rows import distinct_rows
+from symsis.errors import InputError, whole_number
 
 _EXACT_ENTRIES = 64
 """Arrays up to this size are kept exact, so that formulas made from them hold 9/10 and not 0.9."""
@@ -64,8 +65,7 @@ def total_is_one(parts: NDArray[Any]) -> bool:
 
 def equal_bins(values: Floats, bins: int) -> Ints:
     """The bin of each value, by rank; no more bins than values."""
-    if isinstance(bins, bool) or not isinstance(bins, Integral) or bins < 1:
-        raise InputError(f"the number of bins must be a whole number from 1, not {bins}")
+    whole_number(bins, "the number of bins", 1)
     members = np.empty(len(values), dtype=np.int64)
     members[np.argsort(values, kind="stable")] = np.arange(len(values)) * min(bins, len(values)) // len(values)
     return members

@@ -23,6 +23,14 @@ def runs(members: Ints) -> tuple[Ints, Ints]:
     return order, np.flatnonzero(np.concatenate([[True], keys[1:] != keys[:-1]]))
 
 
+def distinct_rows(rows: Ints) -> tuple[Ints, Ints]:
+    """The distinct rows, stored column by column, and the place of each given row among them."""
+    order, starts = runs(rows)
+    places = np.empty(len(rows), dtype=np.int64)
+    places[order] = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(rows)))
+    return np.asfortranarray(rows[order[starts]]), places
+
+
 def merged(members: Ints, weights: Floats | None = None, combine: np.ufunc | None = None) -> Groups:
     """Sorted rows, each once. The weights of equal rows are combined; by default the first is kept."""
     order, starts = runs(members)

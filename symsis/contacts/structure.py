@@ -102,3 +102,7 @@ class Contacts:
 
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def groups_of(size: int) -> str:
+    return {2: "links", 3: "triangles"}.get(size, f"groups of {size}")

@@ -3,15 +3,17 @@
 import math
 import numbers
 import re
+from collections.abc import Mapping
 from decimal import Decimal
 from fractions import Fraction
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar
 
 import sympy
 
 from symsis.errors import InputError
 
 Number: TypeAlias = int | float | Fraction | Decimal | str | sympy.Expr
+Value = TypeVar("Value")
 
 MAX_DIGITS = 100
 MAX_DECIMAL_EXPONENT = 300
@@ -28,6 +30,21 @@ def count(name: str) -> sympy.Symbol:
 
 
 SIZE = parameter("N")
+
+
+def by_symbol(values: Mapping[str, Value]) -> dict[sympy.Symbol, Value]:
+    """Values of parameters and of N, to put into an expression."""
+    return {parameter(name): value for name, value in values.items()}
+
+
+def with_size(values: Mapping[str, sympy.Rational]) -> dict[sympy.Symbol, sympy.Rational]:
+    """The same with N = 1 where it has no value: densities are then counts."""
+    return {SIZE: sympy.S.One} | by_symbol(values)
+
+
+def without_size(values: Mapping[str, sympy.Rational]) -> dict[sympy.Symbol, sympy.Rational]:
+    """The same with N left as a symbol."""
+    return {symbol: value for symbol, value in by_symbol(values).items() if symbol != SIZE}
 
 
 def exact(value: Number, what: str = "the value") -> sympy.Rational:

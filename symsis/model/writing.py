@@ -1,5 +1,6 @@
 """A model as the text that the reader takes."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import sympy
@@ -24,3 +25,8 @@ def reaction_text(reaction: Reaction) -> str:
     if reaction.constant is None:
         return f"{reaction} ; {formula_text(reaction.rate)}"
     return f"{reaction} @ {formula_text(reaction.constant)}"
+
+
+def state_text(species: Iterable[str], amounts: Iterable[Any], form: str = "") -> str:
+    """As in "S = 90, I = 10", for a message."""
+    return ", ".join(f"{name} = {amount:{form}}" for name, amount in zip(species, amounts, strict=True))

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from symsis.contacts.classes import Classes
-from symsis.errors import InputError, NotApplicableError
+from symsis.errors import InputError, NotApplicableError, whole_number
 from symsis.model.symbols import exact, plain
 from symsis.questions.derivation import Derivation
 from symsis.questions.setup import ModelLike, Values, about_model, as_model, control_name
@@ -53,8 +53,7 @@ def derive(
     given, species = split_values(model, values)
     if species:
         raise InputError(f"{next(iter(species))} is a species, and the theory does not depend on the start")
-    if isinstance(terms, bool) or not isinstance(terms, int) or not 1 <= terms <= MAX_TERMS:
-        raise InputError(f"the number of terms must be a whole number from 1 to {MAX_TERMS}, not {terms}")
+    terms = whole_number(terms, "the number of terms", 1, MAX_TERMS)
     numbers = {name: exact(value, name) for name, value in given.items()}
     if control is None:
         control = next((name for name in model.parameters if name not in numbers), None)

@@ -12,6 +12,7 @@ from symsis.model.model import Model
 from symsis.model.symbols import parameter
 from symsis.questions.derivation import Derivation
 from symsis.report.blocks import Block, Equation, Equations, Heading, Math, Paragraph, Report
+from symsis.report.notation import ACTION, HAMILTONIAN
 from symsis.theory.budget import Budget
 from symsis.theory.classes import ClassMechanics, NearThreshold, near_threshold
 from symsis.theory.findings import Bifurcation, FixedPoint
@@ -34,7 +35,7 @@ def derive_classes(
     blocks: list[Block] = [
         Heading("Hamiltonian"),
         Paragraph("Per individual; a density and its momentum are those of one node of their class."),
-        Equations([Equation(Math("H", "H"), hamiltonian)]),
+        Equations([Equation(HAMILTONIAN, hamiltonian)]),
         Heading("Hamilton's equations"),
         Equations(motion),
     ]
@@ -83,7 +84,7 @@ def _with_threshold(
         ends += [Equation(p, excess * v, "extinct", "≃") for p, v in zip(found.momenta, near.momentum, strict=True)]
         remark = "" if forward == sympy.true else "where that is positive"
         blocks.append(Paragraph("To leading order the path is the straight line between its ends."))
-        blocks.append(Equations([*ends, Equation(Math("S", "S"), excess**2 * near.action, remark, "≃")]))
+        blocks.append(Equations([*ends, Equation(ACTION, excess**2 * near.action, remark, "≃")]))
     reproduction = near.reproduction.xreplace(written)
     zero = (sympy.S.Zero,) * len(found.variables)
     return replace(

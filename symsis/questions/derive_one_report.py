@@ -6,16 +6,28 @@ from typing import Any
 import sympy
 from sympy.logic.boolalg import Boolean
 
-from symsis.model.symbols import SIZE, count, parameter, plain
+from symsis.model.symbols import SIZE, count, plain, without_size
 from symsis.questions.setup import assignments
-from symsis.report.blocks import Block, Equation, Equations, Heading, Math, Paragraph, Piece, Report, Table, Text
+from symsis.report.blocks import (
+    Block,
+    Equation,
+    Equations,
+    Heading,
+    Math,
+    Paragraph,
+    Piece,
+    Report,
+    Table,
+    Text,
+    listed,
+)
+from symsis.report.notation import ACTION, HAMILTONIAN, R0
 from symsis.theory.barrier import barrier
 from symsis.theory.findings import Bifurcation, Regime
 from symsis.theory.hamiltonian import free_name, names_of
 from symsis.theory.one import Theory
 from symsis.theory.tidy import tidy, tidy_logarithms
 
-_ACTION = Math("S", r"\mathcal{S}")
 _SHORT = 30
 """A result of at most this many operations is shown written out, beside its named form."""
 
@@ -105,7 +117,7 @@ class _Writer:
         model, line = self.theory.model, self.line
         (species,) = model.free
         n = sympy.Symbol(free_name(names_of(model), "n", "k", "j"), nonnegative=True)
-        known = {parameter(name): value for name, value in self.theory.values.items() if name != SIZE.name}
+        known = without_size(self.theory.values)
         rates = [model.reduced(r.rate).xreplace({**known, count(species): n}) for r in model.reactions]
         yield Heading("Rates")
         others: list[Piece] = []
@@ -148,7 +160,7 @@ class _Writer:
         if theory.reproduction_number is not None:
             named = [name for name, value in self.names.parts.items() if name.is_Symbol and name.name[0] == "R"]
             self.defined.update(named)
-            lines.append(Equation(named[0] if named else Math("R₀", "R_0"), theory.reproduction_number))
+            lines.append(Equation(named[0] if named else R0, theory.reproduction_number))
         for point in theory.fixed_points:
             lines.append(self._fixed_point(point.name, point.state[0], point.stable, point.when))
         parts = [self.names.parts.get(point.state[0]) for point in theory.fixed_points]
@@ -156,9 +168,8 @@ class _Writer:
         conditions = [part for point in theory.fixed_points for part in (point.when, point.stable)]
         yield Equations([*lines, *self._definitions(*parts, *ends, *conditions)])
         if implicit := [symbol for (_, formula), symbol in theory.points.items() if formula is None]:
-            listed = tuple(piece for symbol in implicit for piece in (", ", symbol))[1:]
             growth = sympy.Add(*(r * self._tidy(rate / line.x) for r, rate in line.w.items()))
-            yield Paragraph(("No useful closed form: ", *listed, ". The positive fixed points solve"))
+            yield Paragraph(("No useful closed form: ", *listed(implicit), ". The positive fixed points solve"))
             yield Equations([Equation(0, growth)])
         if theory.regimes and (theory.control is not None):
             conditional = any(regime.when != sympy.true for regime in theory.regimes)
@@ -206,7 +217,7 @@ class _Writer:
             )
         )
         lines = [
-            Equation(Math("H", r"\mathcal{H}"), sympy.Add(*(rate * (sympy.exp(r * p) - 1) for r, rate in w.items()))),
+            Equation(HAMILTONIAN, sympy.Add(*(rate * (sympy.exp(r * p) - 1) for r, rate in w.items()))),
             Equation(_dot(x), sympy.Add(*(r * rate * sympy.exp(r * p) for r, rate in w.items()))),
             Equation(_dot(p), sympy.Add(*(slope * (1 - sympy.exp(r * p)) for r, slope in slopes.items()))),
         ]
@@ -264,7 +275,7 @@ class _Writer:
         )
 
     def _action(self, expression: sympy.Expr) -> Iterator[Equation]:
-        yield Equation(_ACTION, expression)
+        yield Equation(ACTION, expression)
         written, region = self.names.written(expression), self.theory.region
         radical = any(power.free_symbols and not power.exp.is_Integer for power in written.atoms(sympy.Pow))
         implicit = written.has(*self.theory.points.values(), sympy.Integral, sympy.Max)
@@ -295,9 +306,9 @@ class _Writer:
         pieces: list[Piece] = []
         for symbol, (exponent, _) in zip(symbols, point.terms, strict=True):
             pieces += [Math(" + ", "+"), symbol * distance**exponent]
-        at = (_ACTION, Math("(", "("), point.at, Math(")", ")"))
+        at = (ACTION, Math("(", "("), point.at, Math(")", ")"))
         smooth = point.kind == "transcritical" and point.exponent is not None and point.exponent <= 1
-        yield Equation((_ACTION, Math(" − ", "-"), *at) if smooth else _ACTION, tuple(pieces[1:]), relation="≃")
+        yield Equation((ACTION, Math(" − ", "-"), *at) if smooth else ACTION, tuple(pieces[1:]), relation="≃")
         for symbol, (_, coefficient) in zip(symbols, point.terms, strict=True):
             yield Equation(symbol, self._with_number(coefficient))
         if point.jump is not None:

@@ -10,7 +10,7 @@ import sympy
 
 from symsis.errors import InputError
 from symsis.model.model import Model
-from symsis.model.symbols import SIZE, parameter
+from symsis.model.symbols import parameter, with_size
 from symsis.questions.derivation import Derivation
 from symsis.questions.derive_several_report import report
 from symsis.report.chart import Line, Panel
@@ -85,7 +85,7 @@ def _panels(
         return equilibria(model, values)._panels()
     from symsis.questions.bifurcations import bifurcations
 
-    numbers = {SIZE: sympy.S.One} | {parameter(name): value for name, value in values.items()}
+    numbers = with_size(values)
     real = [point for point in points if _holds(point.when, numbers) and point.at.xreplace(numbers).is_number]
     places = [float(point.at.xreplace(numbers)) for point in real]
     top = 1.6 * max(places, default=float(model.defaults.get(control, 1)) or 1.0)
@@ -97,7 +97,9 @@ def _panels(
             distance = at * np.geomspace(1e-3, 1e-1, 30)
             laws.append(Line(distance, coefficient * distance**exponent, f"{point.kind}, exponent {point.exponent}"))
     distance_label = f"distance of {label(control)} from the bifurcation"
-    return [*panels, Panel(distance_label, "$S$, leading term", laws, xlog=True, ylog=True)] if laws else panels
+    return (
+        [*panels, Panel(distance_label, r"$\mathcal{S}$, leading term", laws, xlog=True, ylog=True)] if laws else panels
+    )
 
 
 def _holds(condition: sympy.Basic, numbers: Mapping[sympy.Symbol, sympy.Expr]) -> bool:

@@ -5,8 +5,8 @@ from sympy.logic.boolalg import Boolean
 
 from symsis.model.symbols import count
 from symsis.questions.setup import assignments
-from symsis.report.blocks import Block, Equation, Equations, Heading, Math, Paragraph, Piece, Report, Table
-from symsis.report.notation import name_latex, name_text
+from symsis.report.blocks import Block, Equation, Equations, Heading, Math, Paragraph, Piece, Report, Table, listed
+from symsis.report.notation import ACTION, HAMILTONIAN, R0, name_latex, name_text
 from symsis.theory.findings import Bifurcation, FixedPoint
 from symsis.theory.several import Several
 from symsis.theory.several_algebra import collected, size, tidy
@@ -15,7 +15,7 @@ from symsis.theory.several_threshold import Slow
 
 _LONGEST = 90
 """Symbols in an expression that is still worth reading."""
-_R0, _S, _DIRECTION = Math("R₀", "R_0"), Math("S", "S"), Math("r", r"\mathbf{r}")
+_DIRECTION = Math("r", r"\mathbf{r}")
 _TRACE, _DETERMINANT = Math("tr J", r"\operatorname{tr} J"), Math("det J", r"\det J")
 
 
@@ -39,10 +39,6 @@ def _dot(symbol: sympy.Symbol) -> Math:
 
 def _brief(expression: sympy.Basic) -> Piece:
     return expression if size(expression) <= _LONGEST else "(too long to print; the result holds it)"
-
-
-def _joined(pieces: list[Piece]) -> tuple[Piece, ...]:
-    return tuple(item for piece in pieces for item in (", ", piece))[1:]
 
 
 class _Writer:
@@ -106,14 +102,14 @@ class _Writer:
         self.blocks.append(
             Table(["reaction", "rate"], [[str(reaction), reaction.rate] for reaction in model.reactions])
         )
-        self._text("The variables ", *_joined(list(mechanics.x)), f" are the densities of {', '.join(model.free)}.")
+        self._text("The variables ", *listed(mechanics.x), f" are the densities of {', '.join(model.free)}.")
         for law in model.laws:
             self._text("By conservation, that of ", count(law.removed), " is ", mechanics.densities[law.removed], ".")
         self.blocks.append(Heading("Rate equations"))
         self._show(*(Equation(_dot(x), change) for x, change in zip(mechanics.x, mechanics.drift, strict=True)))
         self.blocks.append(Heading("Hamiltonian"))
         motion = [Equation(_dot(symbol), change) for symbol, change in mechanics.equations.items()]
-        self._show(Equation(Math("H", "H"), mechanics.hamiltonian), *motion)
+        self._show(Equation(HAMILTONIAN, mechanics.hamiltonian), *motion)
 
     def _state(self, state: tuple[sympy.Expr, ...]) -> list[Equation]:
         return [Equation(x, value) for x, value in zip(self.mechanics.x, state, strict=True)]
@@ -130,16 +126,16 @@ class _Writer:
                 self._condition("It exists", point.when)
         if (found := theory.generations) is None:
             return
-        infected = _joined([self.mechanics.x[k] for k in theory.flow.infected])
+        infected = listed(self.mechanics.x[k] for k in theory.flow.infected)
         self._text(
             "Near ", "it" if len(theory.disease_free) == 1 else "the first", ", new infections arise in ", *infected,
-            " at the rates ", Math("F", "F"), ", and move on at the rates ", Math("V", "V"), ". ", _R0,
+            " at the rates ", Math("F", "F"), ", and move on at the rates ", Math("V", "V"), ". ", R0,
             " is the largest eigenvalue of the next-generation matrix ", Math("F·V⁻¹", "F V^{-1}"), ".",
         )  # fmt: skip
         matrices = {"F": found.infections, "V": found.transitions}
         lines = [Equation(Math(n, n), m[0] if len(m) == 1 else sympy.ImmutableMatrix(m)) for n, m in matrices.items()]
-        self._show(*(lines if found.matrix.rows <= 6 else []), Equation(_R0, found.radius))
-        self._text("A few infected die out where ", _R0, " is below 1, and spread where it is above.")
+        self._show(*(lines if found.matrix.rows <= 6 else []), Equation(R0, found.radius))
+        self._text("A few infected die out where ", R0, " is below 1, and spread where it is above.")
 
     def endemic(self, branch: Branch, points: list[FixedPoint]) -> None:
         self.blocks.append(Heading(f"{points[0].name.capitalize()} states"))
@@ -184,7 +180,7 @@ class _Writer:
         gap = sympy.Add(control, -point.at, evaluate=False)
         inner = slow.b * gap + slow.a * y ** (2 if fold else slow.power - 1) + slow.noise * p / 2
         self._text("Next to it only the distance ", y, " along ", _DIRECTION, " is slow. With its momentum ", p, ",")
-        self.blocks.append(Equations([Equation(Math("H", "H"), (p if fold else p * y) * inner, relation="≃")]))
+        self.blocks.append(Equations([Equation(HAMILTONIAN, (p if fold else p * y) * inner, relation="≃")]))
         self._show(Equation(_DIRECTION, sympy.ImmutableMatrix(slow.right)), using=(inner,))
         if not fold and (backward := self.theory.backward[point.at]).is_Atom:
             self._text(f"The bifurcation is {'backward' if backward else 'forward'}.")
@@ -197,7 +193,9 @@ class _Writer:
                 f"{'Where it is backward, the' if point.terms else 'The'} action is not small at the threshold, and "
                 "its slope needs the whole optimal path (symsis path). Its second derivative jumps by"
             )
-            self._show(Equation(Math("S″(−) − S″(+)", "S''_- - S''_+"), self._simplest(point.jump)))
+            self._show(
+                Equation(Math("S″(−) − S″(+)", r"\mathcal{S}''_- - \mathcal{S}''_+"), self._simplest(point.jump))
+            )
 
     def _action(self, point: Bifurcation, gap: sympy.Expr) -> None:
         if point.terms_when is sympy.true:
@@ -212,7 +210,7 @@ class _Writer:
         exponent, coefficient = point.terms[0]
         kappa = self.names.symbol("kappa_f" if point.kind == "fold" else "kappa_c")
         self.names.parts[kappa] = self._simplest(coefficient)
-        self._show(Equation(_S, kappa * sympy.Pow(distance, exponent, evaluate=False), relation="≃"))
+        self._show(Equation(ACTION, kappa * sympy.Pow(distance, exponent, evaluate=False), relation="≃"))
 
     def _simplest(self, expression: sympy.Expr) -> sympy.Expr:
         """Written out, if that is short."""

@@ -7,14 +7,15 @@ import numpy as np
 
 from symsis.arrays import Floats, Ints
 from symsis.contacts.classes import Classes
-from symsis.errors import InputError, NotApplicableError, suggestion
+from symsis.errors import InputError, suggestion
 from symsis.questions.result import Result
 from symsis.questions.setup import ModelLike, Start, Values, set_up
 from symsis.questions.starts import start_counts
 from symsis.report.blocks import Equation, Equations, Exponential, Math, Record, Report, Table, Text
 from symsis.report.chart import Heat, Line, Panel, Points
-from symsis.report.notation import label
+from symsis.report.notation import TIME, label
 from symsis.solvers.master import quasi_stationary
+from symsis.systems.classes import no_individuals
 from symsis.watch import Progress, Watch
 
 _ROWS_SHOWN = 21
@@ -79,7 +80,7 @@ class Distribution(Result):
         shown = np.unique(np.append(np.linspace(0, len(totals) - 1, _ROWS_SHOWN).round(), logs.argmax())).astype(int)
         caption = f"{len(shown)} of {len(totals):,} values; JSON and CSV hold all." if len(shown) < len(totals) else ""
         rows = [[int(totals[k]), Exponential(float(logs[k])), float(logs[k])] for k in shown]
-        time = Equation(Math("T", "T"), Exponential(self.log_time), "mean time to extinction from this distribution")
+        time = Equation(TIME, Exponential(self.log_time), "mean time to extinction from this distribution")
         mean, sd = self.mean, self.sd
         return Report(
             self._title,
@@ -155,7 +156,7 @@ def distribution(
     """
     watch = Watch(time_limit, progress)
     if isinstance(network, Classes):
-        raise NotApplicableError("classes of nodes have equations but no individuals to count")
+        raise no_individuals()
     setup = set_up(model, values, network=network, start=start, counts=True)
     model, infected = setup.system.model, setup.system.model.extinct
     begin = start_counts(setup, watch)

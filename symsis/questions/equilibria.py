@@ -10,7 +10,6 @@ from symsis.model.symbols import count
 from symsis.questions.portrait import portrait
 from symsis.questions.result import Result
 from symsis.questions.setup import ModelLike, Start, Values, set_up
-from symsis.questions.starts import given_state
 from symsis.report.blocks import Block, Paragraph, Piece, Record, Report, Table, Text
 from symsis.report.chart import Panel
 from symsis.solvers.cycles import limit_cycles
@@ -158,7 +157,7 @@ def equilibria(
     """
     watch = Watch(time_limit, progress)
     setup = set_up(model, values, network=network, start=start)
-    system, first = setup.system, given_state(setup)
+    system, first = setup.system, setup.given_state
     found = survey(system, watch, first)
     cycles = limit_cycles(system, found, watch, first)
     return Equilibria(

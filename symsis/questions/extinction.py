@@ -9,7 +9,7 @@ from symsis.arrays import Ints
 from symsis.contacts.classes import Classes
 from symsis.errors import MethodError, NotApplicableError
 from symsis.model.symbols import SIZE
-from symsis.questions.methods import QUICK, SAMPLED, rounded, row_of, run_methods
+from symsis.questions.methods import QUICK, SAMPLED, filled_columns, remarks, rounded, row_of, run_methods, side_by_side
 from symsis.questions.result import Result
 from symsis.questions.setup import (
     ModelLike,
@@ -22,9 +22,11 @@ from symsis.questions.setup import (
     method_names,
     set_up,
 )
-from symsis.report.blocks import Exponential, Math, Paragraph, Record, Report, Table, Text
-from symsis.report.chart import Panel, Points
+from symsis.report.blocks import Exponential, Paragraph, Record, Report, Text
+from symsis.report.chart import Panel
+from symsis.report.notation import ACTION, LOG_TIME, TIME
 from symsis.sampling.effort import Effort
+from symsis.systems.classes import ClassSystem, no_individuals
 from symsis.systems.mixed import MixedSystem
 from symsis.watch import Progress, Watch
 
@@ -33,7 +35,6 @@ if TYPE_CHECKING:
     from symsis.theory.barrier import Barrier
 
 METHODS = ("action", "wkb", "exact", "ffs", "gillespie")
-_LOG_TIME = Math("ln T", r"\ln T")
 
 
 @dataclass(frozen=True)
@@ -78,31 +79,24 @@ class Extinction(Result):
     def _report(self) -> Report:
         columns: list[tuple[Text, list[Text]]] = [
             ("method", [row.method for row in self.rows]),
-            (_LOG_TIME, [rounded(row.log_time, row.stderr) for row in self.rows]),
+            (LOG_TIME, [rounded(row.log_time, row.stderr) for row in self.rows]),
             ("standard error", [rounded(row.stderr, row.stderr) for row in self.rows]),
-            (Math("T", "T"), [None if row.log_time is None else Exponential(row.log_time) for row in self.rows]),
+            (TIME, [None if row.log_time is None else Exponential(row.log_time) for row in self.rows]),
             (f"difference from {self.reference}", [_difference(row, self) for row in self.rows]),
-            (("action ", Math("S", "S")), [row.action for row in self.rows]),
+            (("action ", ACTION), [row.action for row in self.rows]),
             ("events", [row.events for row in self.rows]),
         ]
-        heads, cells = zip(*(column for column in columns if any(c is not None for c in column[1])), strict=True)
         facts = []
         if "start" in self.about:
             facts.append(f"Start: {', '.join(f'{name} = {n}' for name, n in self.about['start'].items())}.")
         if "seed" in self.about:
             facts.append(f"Seed: {self.about['seed']}.")
-        table = Table(heads, list(zip(*cells, strict=True)), digits=9)
+        table = filled_columns(columns, digits=9)
         return Report(self._title, [table, *([Paragraph(" ".join(facts))] if facts else [])])
 
     def _panels(self) -> Sequence[Panel]:
-        rows = [row for row in self.rows if row.log_time is not None]
-        if not rows:
-            return super()._panels()
-        marks = [
-            Points([k], [row.log_time or 0.0], series=METHODS.index(row.method), error=row.stderr and [row.stderr])
-            for k, row in enumerate(rows)
-        ]
-        return [Panel("method", r"$\ln T$", marks, xlim=(-0.5, len(rows) - 0.5), xticks=[row.method for row in rows])]
+        answers = [(row.method, row.log_time, row.stderr) for row in self.rows if row.log_time is not None]
+        return [side_by_side(r"$\ln T$", METHODS, answers)] if answers else super()._panels()
 
 
 def _difference(row: ExtinctionTime, result: Extinction) -> float | None:
@@ -208,17 +202,16 @@ class _Work:
     def start(self) -> Ints:
         from symsis.questions.starts import start_counts
 
-        if isinstance(getattr(self.setup.system, "classes", None), Classes):
-            raise NotApplicableError("classes of nodes have equations but no individuals to count")
+        if isinstance(self.setup.system, ClassSystem):
+            raise no_individuals()
         return start_counts(self.setup, self.watch)
 
     @cached_property
     def _barrier(self) -> "Barrier":
         from symsis.theory.barrier import barrier
 
-        system, densities = self.setup.system, self.setup.start_densities
-        density = None if densities is None else float(system.state(densities)[0])
-        return barrier(system.model, system.exact_values, density)
+        system, start = self.setup.system, self.setup.given_state
+        return barrier(system.model, system.exact_values, None if start is None else float(start[0]))
 
     @cached_property
     def _several_endemic_states(self) -> bool:
@@ -241,14 +234,14 @@ class _Work:
         return process_for(self.setup.system, self.start, endemic_counts(self.setup, self.watch))
 
     def action(self) -> ExtinctionTime:
-        system, densities = self.setup.system, self.setup.start_densities
+        system = self.setup.system
         if self._one_variable:
             action = self._barrier.action
             self.notes += self._barrier.warnings(system.size) if SIZE.name in system.values else []
         else:
             from symsis.solvers.path import optimal_path
 
-            path = optimal_path(system, self.watch, None if densities is None else system.state(densities))
+            path = optimal_path(system, self.watch, self.setup.given_state)
             action = path.action
             self.notes += path.notes
         return ExtinctionTime("action", system.size * action if SIZE.name in system.values else None, action=action)
@@ -274,11 +267,9 @@ class _Work:
 
         self._living_start()
         estimate = (forward_flux if name == "ffs" else direct_time)(self._process, effort, self.within)
-        self.notes += [f"{name}: {estimate.note}"] if estimate.note else []
+        self.notes += remarks(name, estimate)
         if self._several_endemic_states:
             self.notes.append("several endemic states are stable: a sampled T is too short if it misses a deeper one")
-        if estimate.stopped == "time limit" and "time limit" not in estimate.note:
-            self.notes.append(f"{name}: stopped at the time limit, short of the standard error {effort.error:g}")
         return ExtinctionTime(name, estimate.value, estimate.stderr, events=estimate.events, stopped=estimate.stopped)
 
     def _living_start(self) -> Ints:

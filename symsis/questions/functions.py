@@ -9,7 +9,7 @@ import numpy as np
 import sympy
 from sympy.core.function import AppliedUndef
 
-from symsis.errors import InputError, NotApplicableError, SymsisWarning, suggestion
+from symsis.errors import InputError, NotApplicableError, SymsisWarning, suggestion, whole_number
 from symsis.model.symbols import SIZE, exact
 from symsis.names import canonical
 from symsis.theory.curves import curves
@@ -34,8 +34,7 @@ class Function:
         implicit: Mapping[sympy.Expr, sympy.Expr],
         optional: tuple[str, ...],
     ) -> None:
-        if digits is not None and (not isinstance(digits, int) or not 1 <= digits <= MAX_DIGITS):
-            raise InputError(f"digits must be a whole number from 1 to {MAX_DIGITS}, not {digits}")
+        digits = None if digits is None else whole_number(digits, "digits", 1, MAX_DIGITS)
         self._what, self._digits, self._quantities, self._optional = what, digits, quantities, optional
         if isinstance(what, str):
             self.parameters = self._named(what)

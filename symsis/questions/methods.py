@@ -6,6 +6,9 @@ from collections.abc import Callable, Sequence
 from typing import Generic, NamedTuple, Protocol, TypeVar
 
 from symsis.errors import MethodError, NotApplicableError, SymsisWarning
+from symsis.report.blocks import Table, Text
+from symsis.report.chart import Panel, Points
+from symsis.sampling.effort import Estimate
 from symsis.watch import Watch
 
 SAMPLED = ("ffs", "gillespie", "discrete")
@@ -82,3 +85,26 @@ def left_out(notes: Sequence[str]) -> dict[str, str]:
     """The reason for each method that the notes of `run_methods` name."""
     parts = [note.partition(_LEFT_OUT) for note in notes]
     return {name: why for who, _, why in parts if why for name in who.split(", ")}
+
+
+def remarks(name: str, estimate: Estimate) -> list[str]:
+    """The notes on a sampled answer."""
+    notes = [f"{name}: {estimate.note}"] if estimate.note else []
+    if estimate.stopped == "time limit":
+        notes.append(f"{name}: stopped at the time limit, short of the standard error asked for")
+    return notes
+
+
+def side_by_side(label: str, methods: Sequence[str], answers: Sequence[tuple[str, float, float | None]]) -> Panel:
+    """The value and standard error by some of the `methods`, each of which keeps its colour."""
+    marks = [
+        Points([k], [value], series=methods.index(name), error=[stderr] if stderr else None)
+        for k, (name, value, stderr) in enumerate(answers)
+    ]
+    return Panel("method", label, marks, xlim=(-0.5, len(answers) - 0.5), xticks=[name for name, *_ in answers])
+
+
+def filled_columns(columns: Sequence[tuple[Text, Sequence[Text]]], digits: int = 7) -> Table:
+    """A table of those columns, each a head and its cells, in which some method has an entry."""
+    heads, cells = zip(*(column for column in columns if any(cell is not None for cell in column[1])), strict=True)
+    return Table(heads, list(zip(*cells, strict=True)), digits=digits)

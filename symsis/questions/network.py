@@ -10,7 +10,7 @@ from scipy.sparse import coo_array, csgraph
 
 from symsis.arrays import Ints
 from symsis.contacts.spectrum import largest_eigenvalue
-from symsis.contacts.structure import Contacts
+from symsis.contacts.structure import Contacts, groups_of
 from symsis.questions.result import Result
 from symsis.questions.setup import about_structure
 from symsis.readers.networks import load_network
@@ -81,8 +81,7 @@ class Network(Result):
         for size in sorted(self.contacts.groups)[:_SIZES_DRAWN]:
             degrees, nodes = np.unique(self.contacts.degrees(size), return_counts=True)
             tail = np.cumsum(nodes[::-1])[::-1] / self.contacts.nodes
-            name = {2: "links", 3: "triangles"}.get(size, f"groups of {size}")
-            marks.append(Points(degrees[degrees > 0], tail[degrees > 0], name))
+            marks.append(Points(degrees[degrees > 0], tail[degrees > 0], groups_of(size)))
         return [Panel("degree $k$", "share of nodes of degree $\\geq k$", marks, xlog=True, ylog=True)]
 
 

@@ -9,8 +9,9 @@ from symsis.arrays import Floats
 from symsis.model.symbols import SIZE
 from symsis.questions.result import Result
 from symsis.questions.setup import ModelLike, Start, Values, set_up
-from symsis.report.blocks import Equation, Equations, Math, Paragraph, Record, Report, Table, Text
+from symsis.report.blocks import Equation, Equations, Paragraph, Record, Report, Table, Text
 from symsis.report.chart import Line, Mark, Panel, Points, verbatim
+from symsis.report.notation import ACTION, LOG_TIME
 from symsis.watch import Progress, Watch
 
 _TABLE_ROWS = 13
@@ -46,7 +47,7 @@ class OptimalPath(Result):
     _infected: tuple[str, ...]
     _title: Text
 
-    _quantity = ("action", "action $S$")
+    _quantity = ("action", r"action $\mathcal{S}$")
 
     @property
     def _size(self) -> float | None:
@@ -69,9 +70,9 @@ class OptimalPath(Result):
         return {"action": self.action, "residual": self.residual, "mesh_error": self.mesh_error, "end": self.end}
 
     def _report(self) -> Report:
-        lines = [Equation(Math("S", "S"), self.action, "action per individual")]
+        lines = [Equation(ACTION, self.action, "action per individual")]
         if self._size is not None:
-            lines.append(Equation(Math("ln T", r"\ln T"), self._size * self.action, "without a prefactor", "≈"))
+            lines.append(Equation(LOG_TIME, self._size * self.action, "without a prefactor", "≈"))
         goal = "a saddle, from which it falls on unaided" if self.end == "saddle" else "the extinct state"
         quality = (
             f"The path climbs from prevalence {self.prevalence[0]:.6g} to {goal}.",
@@ -177,8 +178,8 @@ def path(
 
     watch = Watch(time_limit, progress)
     setup = set_up(model, values, network=network, start=start)
-    system, given = setup.system, setup.start_densities
-    found = optimal_path(system, watch, None if given is None else system.state(given))
+    system = setup.system
+    found = optimal_path(system, watch, setup.given_state)
     densities = dict(zip(system.model.species, np.moveaxis(system.densities(found.x), -1, 0), strict=True))
     by_block = found.p.reshape(len(found.p), system.blocks, -1)
     momenta = dict(zip(system.model.free, np.moveaxis(by_block, -1, 0), strict=True))

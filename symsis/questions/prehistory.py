@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from symsis.arrays import Floats, Ints
-from symsis.errors import InputError, NotApplicableError
+from symsis.errors import InputError, NotApplicableError, whole_number
 from symsis.questions.result import Result
 from symsis.questions.setup import ModelLike, Values, Workers, chosen_seed, effort, set_up
 from symsis.report.blocks import Paragraph, Record, Report, Table, Text
@@ -169,8 +169,7 @@ def prehistory(
     (10, 5, 10)
     """
     watch = Watch(time_limit, progress)
-    if isinstance(runs, bool) or not isinstance(runs, int | np.integer) or runs < 1:
-        raise InputError(f"runs must be a whole number from 1, not {runs}")
+    runs = whole_number(runs, "runs", 1)
     setup = None if network is None else set_up(model, values, network=network)
     if setup is None or not isinstance(system := setup.system, SiteSystem):
         raise InputError("prehistory compares two classes of nodes, so it needs a contact structure: give --network")
@@ -185,7 +184,7 @@ def prehistory(
     classes, total = _classes(process.weights, infected[0]), int(process.weights.sum())
 
     length = min(max(4 * nodes, 100), MAX_TRAIL)
-    visits = last_events(process, classes, length, int(runs), effort("ffs", seed, 0.1, workers, watch.share(0.6)))
+    visits = last_events(process, classes, length, runs, effort("ffs", seed, 0.1, workers, watch.share(0.6)))
     step = math.ceil(nodes / 100) / nodes
     levels = np.arange(0, 1 + step, step)
     sampling = effort("stationary", seed, 0.15 / math.sqrt(nodes * runs), workers, watch)

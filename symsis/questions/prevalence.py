@@ -7,15 +7,16 @@ import numpy as np
 import sympy
 
 from symsis.arrays import Floats
-from symsis.errors import InputError, MethodError, NotApplicableError
+from symsis.errors import MethodError, NotApplicableError
 from symsis.questions import stationary
-from symsis.questions.methods import SAMPLED, rounded, row_of, run_methods
+from symsis.questions.methods import SAMPLED, filled_columns, remarks, rounded, row_of, run_methods, side_by_side
 from symsis.questions.result import Result
 from symsis.questions.setup import ModelLike, Setup, Start, Values, Workers, chosen_seed, effort, set_up
 from symsis.questions.starts import start_counts, start_state
-from symsis.report.blocks import Block, Equation, Equations, Paragraph, Piece, Record, Report, Table, Text
+from symsis.report.blocks import Block, Equation, Equations, Paragraph, Piece, Record, Report, Text, listed
 from symsis.report.chart import Panel
 from symsis.sampling.effort import Effort
+from symsis.sampling.processes import process_for
 from symsis.solvers.homogeneous import Homogeneous, degree_symbols, homogeneous_change
 from symsis.solvers.ode import settle
 from symsis.systems.system import System
@@ -61,12 +62,13 @@ class Prevalence(Result):
         return {} if self.homogeneous is None else {"homogeneous": self.homogeneous}
 
     def _report(self) -> Report:
-        width = 4 if "seed" in self.about and any(row.events is not None for row in self.rows) else 2
-        cells = [
-            [row.method, rounded(row.prevalence, row.stderr), rounded(row.stderr, row.stderr), row.events][:width]
-            for row in self.rows
+        columns: list[tuple[Text, list[Text]]] = [
+            ("method", [row.method for row in self.rows]),
+            ("prevalence", [rounded(row.prevalence, row.stderr) for row in self.rows]),
+            ("standard error", [rounded(row.stderr, row.stderr) for row in self.rows]),
+            ("events", [row.events for row in self.rows]),
         ]
-        blocks: list[Block] = [Table(["method", "prevalence", "standard error", "events"][:width], cells)]
+        blocks: list[Block] = [filled_columns(columns)]
         if self.homogeneous is not None:
             blocks.append(
                 Paragraph(("mf-discrete is the change per step of the densities, with ", *self._degrees, ":"))
@@ -77,7 +79,8 @@ class Prevalence(Result):
         return Report(self._title, blocks)
 
     def _panels(self) -> Sequence[Panel]:
-        return [stationary.by_method("prevalence", [(row.method, row.prevalence, row.stderr) for row in self.rows])]
+        answers = [(row.method, row.prevalence, row.stderr) for row in self.rows]
+        return [side_by_side("prevalence", stationary.METHODS, answers)]
 
 
 def prevalence(
@@ -130,9 +133,9 @@ def prevalence(
     """
     watch = Watch(time_limit, progress)
     names = stationary.chosen_methods(method, network)
-    setup = set_up(model, values, network=network, start=start, counts=names == ["gillespie"] and network is None)
-    if scatter and "nodes" not in (setup.structure or {}):
-        raise InputError("--scatter draws the nodes of a network, so it goes with --network")
+    setup = set_up(
+        model, values, network=network, start=start, scatter=scatter, counts=names == ["gillespie"] and network is None
+    )
     seed = chosen_seed(seed)
     work = _Work(setup, watch, seed if scatter else None)
     efforts = {name: effort(name, seed, error, workers, watch) for name in SAMPLED}
@@ -180,7 +183,7 @@ class _Work:
         return x if system.blocks == self.setup.system.blocks else system.state(self.setup.system.mean_densities(x))
 
     def _answer(self, name: str, system: System, x: Floats) -> SteadyShare:
-        by_node = np.maximum(system.densities(x) @ stationary.infected_species(system), 0)
+        by_node = np.maximum(system.densities(x) @ system.counted, 0)
         return SteadyShare(name, float(system.shares @ by_node), by_node=None if name.startswith("mf") else by_node)
 
     def continuous(self, name: str) -> SteadyShare:
@@ -210,17 +213,17 @@ class _Work:
         if unexpanded is None or abs(equations.prevalence(x) - unexpanded) > 0.05 * unexpanded:
             self.notes.append(f"mf-discrete is an expansion for low prevalence; unexpanded, its equations {other}")
         symbols = degree_symbols(equations.system.model)
-        pieces = [piece for size, k in equations.degrees.items() for piece in (", ", symbols[size], " = ", k)]
-        self.degrees = tuple(pieces[1:]) or ("no groups",)
+        self.degrees = listed((symbols[size], " = ", k) for size, k in equations.degrees.items()) or ("no groups",)
 
     def sampled(self, name: str, effort: Effort) -> SteadyShare:
-        from symsis.sampling.stationary import stationary_prevalence
+        from symsis.sampling.stationary import stationary_sample
 
         system = self.setup.system
         stationary.check_sampled(name, system)
-        counts, infected = start_counts(self.setup, self.watch), stationary.infected_species(system)
+        counts, infected = start_counts(self.setup, self.watch), system.counted
         if system.model.infected and not counts[infected].any():
             raise NotApplicableError(f"the start has no {' or '.join(system.model.infected)}; see --start")
-        estimate = stationary_prevalence(stationary.process(name, system, counts), infected, system.size, effort)
-        self.notes += stationary.remarks(name, estimate)
+        process = process_for(system, counts, discrete=name == "discrete")
+        _, estimate = stationary_sample(process, infected, system.size, effort)
+        self.notes += remarks(name, estimate)
         return SteadyShare(name, estimate.value, estimate.stderr, estimate.events)

@@ -11,12 +11,12 @@ from symsis.contacts.classes import Classes
 from symsis.contacts.lumping import equal_bins, width_bins
 from symsis.errors import InputError, MethodError, NotApplicableError
 from symsis.model.symbols import SIZE
-from symsis.questions.methods import row_of, run_methods
+from symsis.questions.methods import filled_columns, row_of, run_methods
 from symsis.questions.result import Result
 from symsis.questions.setup import ModelLike, Values, method_names, set_up
-from symsis.questions.stationary import infected_species
 from symsis.report.blocks import Block, Math, Paragraph, Record, Report, Table, Text
 from symsis.report.chart import Line, Mark, Panel, Points
+from symsis.report.notation import ACTION
 from symsis.solvers.path import optimal_path
 from symsis.solvers.spectral import Ends, Spectral
 from symsis.systems.classes import ClassSystem
@@ -67,7 +67,7 @@ class Reductions(Result):
     _shares: Floats
     _title: Text
 
-    _quantity = ("action", "action $S$")
+    _quantity = ("action", r"action $\mathcal{S}$")
 
     def __getitem__(self, method: str) -> Reduction:
         return row_of(self.rows, method)
@@ -92,13 +92,12 @@ class Reductions(Result):
             "method",
             "classes",
             "eigenvalue",
-            ("action ", Math("S", "S")),
-            Math("N·S", "NS"),
+            ("action ", ACTION),
+            Math("N·S", r"N\mathcal{S}"),
             "over full",
         ]
-        kept = [k for k, key in enumerate(_ROW_KEYS) if any(getattr(row, key) is not None for row in self.rows)]
-        cells = [[getattr(row, _ROW_KEYS[k]) for k in kept] for row in self.rows]
-        blocks: list[Block] = [Table([heads[k] for k in kept], cells, digits=5)]
+        columns = ([getattr(row, key) for row in self.rows] for key in _ROW_KEYS)
+        blocks: list[Block] = [filled_columns(list(zip(heads, columns, strict=True)), digits=5)]
         if self.reproduction_number is not None:
             ratio = Math("βλ/α", r"\beta\lambda/\alpha")
             blocks.append(
@@ -250,7 +249,7 @@ class _Work:
             eigenvalue, weights = classes.eigenvalue, np.bincount(members, weights).astype(float)
         path = optimal_path(system, watch)
         self.notes += path.notes if name == "full" else []
-        infection = system.densities(path.x) @ infected_species(system) @ weights
+        infection = system.densities(path.x) @ system.counted @ weights
         return self._row(name, system.blocks, eigenvalue, path.action, infection, path.spent)
 
     def _near_threshold(self) -> Reduction:

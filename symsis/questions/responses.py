@@ -9,7 +9,19 @@ import sympy
 from symsis.arrays import Floats
 from symsis.model.symbols import count, parameter
 from symsis.questions.result import Result
-from symsis.report.blocks import Block, Equation, Equations, Heading, Math, Paragraph, Record, Report, Table, Text
+from symsis.report.blocks import (
+    Block,
+    Equation,
+    Equations,
+    Heading,
+    Math,
+    Paragraph,
+    Record,
+    Report,
+    Table,
+    Text,
+    listed,
+)
 from symsis.report.chart import Bars, Line, Panel, verbatim
 from symsis.report.notation import label, name_latex, name_text
 
@@ -113,8 +125,8 @@ class Sensitivity(Result):
         blocks += [Table(("parameter", "value", "elasticity", "derivative"), rows)] if rows else []
         if lines := [Equation(_epsilon(r.parameter), r.formula) for r in self.rows if r.formula is not None]:
             blocks.append(Equations(lines))
-        where = [p for s, meaning in self._meanings.items() for p in (", ", s, " = ", self.names[s], f" is {meaning}")]
-        return blocks + ([Paragraph(("Here ", *where[1:], "."))] if where else [])
+        where = listed((s, " = ", self.names[s], f" is {meaning}") for s, meaning in self._meanings.items())
+        return blocks + ([Paragraph(("Here ", *where, "."))] if where else [])
 
     def _ranking(self) -> list[Block]:
         if not self.nodes:

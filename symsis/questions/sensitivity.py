@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from symsis.errors import InputError, NotApplicableError, suggestion
+from symsis.errors import InputError, NotApplicableError, suggestion, whole_number
 from symsis.questions.responses import Elasticity, Response, Sensitivity, Treatment
 from symsis.questions.setup import ModelLike, Setup, Start, Values, as_model, control_name, set_up
-from symsis.questions.starts import given_state, start_state
+from symsis.questions.starts import start_state
 from symsis.solvers.sensitivity import forward_sensitivities, steady_gradient, threshold_gradient
 from symsis.solvers.steady import classify, endemic_state, leading_species
 from symsis.solvers.threshold import disease_free_state, threshold
@@ -131,11 +131,10 @@ def _of_threshold(setup: Setup, control: str, watch: Watch) -> Sensitivity:
 
 def _of_prevalence(setup: Setup, watch: Watch) -> Sensitivity:
     system, model = setup.system, setup.system.model
-    x = endemic_state(system, watch, given_state(setup))
+    x = endemic_state(system, watch, setup.given_state)
     if system.blocks == 1 and not classify(system, x).stable:
         raise NotApplicableError("the state reached is only marginally stable, so its prevalence has no derivatives")
-    counted = np.array([name in (model.infected or model.free) for name in model.species])
-    gradient = {name: float(change @ counted) for name, change in steady_gradient(system, x, watch).items()}
+    gradient = {name: float(change @ system.counted) for name, change in steady_gradient(system, x, watch).items()}
 
     def derive() -> elasticity.Formulas:
         return elasticity.of_prevalence(model, system.values, x.tolist())
@@ -147,7 +146,7 @@ def _of_action(setup: Setup, watch: Watch) -> Sensitivity:
     from symsis.solvers.path import action_gradient, optimal_path, recovery_gradient
 
     system = setup.system
-    path = optimal_path(system, watch, given_state(setup))
+    path = optimal_path(system, watch, setup.given_state)
     gradient = {name: action_gradient(system, path, name) for name in system.model.parameters}
 
     def derive() -> elasticity.Formulas:
@@ -167,8 +166,7 @@ def _of_trajectory(setup: Setup, until: float | None, points: int, watch: Watch)
     if until is None or not 0 < until < math.inf:
         raise InputError("--of trajectory needs a positive last time, as in --until 50")
     most = MAX_ROWS // (len(model.parameters) * len(model.species))
-    if isinstance(points, bool) or not isinstance(points, int | np.integer) or not 2 <= points <= most:
-        raise InputError(f"--points must be a whole number from 2 to {most:,} for this model, not {points}")
+    points = whole_number(points, "for this model, --points", 2, most)
     times = np.linspace(0, until, points)
     densities, slopes = forward_sensitivities(system, start_state(setup, watch), times, watch)
     # A species that a conserved sum removes is a difference, and so known only to the error of the others.

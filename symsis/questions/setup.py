@@ -2,7 +2,7 @@
 
 import os
 import secrets
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,12 +11,12 @@ import numpy as np
 from symsis.arrays import Floats, Ints
 from symsis.contacts.classes import Classes
 from symsis.contacts.structure import Contacts
-from symsis.errors import InputError, suggestion
+from symsis.errors import InputError, suggestion, whole_number
 from symsis.files import FilePath
 from symsis.model.model import Model
 from symsis.model.symbols import SIZE, Number, parameter
 from symsis.readers.models import load_model
-from symsis.report.blocks import Piece, Record, Text
+from symsis.report.blocks import Piece, Record, Text, listed
 from symsis.sampling.effort import Effort, Pool, Threads
 from symsis.systems.mixed import MixedSystem
 from symsis.systems.probe import probe_rates
@@ -60,6 +60,16 @@ class Setup:
         return np.array(amounts, dtype=float) / self.system.size
 
     @property
+    def given_state(self) -> Floats | None:
+        """The same as a state of the system."""
+        densities = self.start_densities
+        return None if densities is None else self.system.state(densities)
+
+    @property
+    def on_sites(self) -> bool:
+        return self.structure is not None and "nodes" in self.structure
+
+    @property
     def values(self) -> dict[str, int | float]:
         return {name: value for name, value in self.system.values.items() if name not in self.unset}
 
@@ -71,16 +81,14 @@ class Setup:
 
     def title(self, subject: str) -> Text:
         """As in "Equilibria of sis at β = 2, μ = 1, on 77 nodes"."""
-        on_sites = self.structure is not None and "nodes" in self.structure
-        values = {name: value for name, value in self.values.items() if not (on_sites and name == SIZE.name)}
-        where = f", on {self.system.blocks:,} {'nodes' if on_sites else 'classes'}" if self.structure else ""
+        values = {name: value for name, value in self.values.items() if not (self.on_sites and name == SIZE.name)}
+        where = f", on {self.system.blocks:,} {'nodes' if self.on_sites else 'classes'}" if self.structure else ""
         return (f"{subject} of {self.system.model.name}", " at " if values else "", *assignments(values), where)
 
 
 def assignments(values: Mapping[str, Piece]) -> tuple[Piece, ...]:
     """As in "β = 2, μ = 1"."""
-    pieces = [piece for name, value in values.items() for piece in (", ", parameter(name), " = ", value)]
-    return tuple(pieces[1:])
+    return listed((parameter(name), " = ", value) for name, value in values.items())
 
 
 def about_model(model: Model) -> Record:
@@ -93,6 +101,7 @@ def set_up(
     *,
     network: object = None,
     start: Start | None = None,
+    scatter: bool = False,
     counts: bool = False,
     placeholders: Values | None = None,
 ) -> Setup:
@@ -103,6 +112,8 @@ def set_up(
     model = as_model(model)
     structure = as_structure(network, model)
     nodes = structure.nodes if isinstance(structure, Contacts) else None
+    if scatter and nodes is None:
+        raise InputError("--scatter draws the nodes of a network, so it goes with --network")
     numbers, amounts = bind(model, values, start, nodes=nodes, counts=counts, placeholders=placeholders or {})
     given = {*model.defaults, *split_values(model, values)[0]}
     unset = tuple(name for name in placeholders or {} if name not in given)
@@ -160,11 +171,17 @@ def control_name(model: Model, control: str | None) -> str:
     return name
 
 
+def split_methods(method: str | Sequence[str]) -> list[str]:
+    if not isinstance(method, Iterable):
+        raise InputError(f"the method must be a name, as in 'exact', or a list of them, not {method}")
+    return [str(name).strip().lower() for name in (method.split(",") if isinstance(method, str) else method)]
+
+
 def method_names(method: str | Sequence[str] | None, known: Collection[str]) -> list[str] | None:
     """The methods asked for, from "a,b" or a list; None where the choice is left to the question."""
     if method is None:
         return None
-    names = [name.strip().lower() for name in (method.split(",") if isinstance(method, str) else method)]
+    names = split_methods(method)
     for name in names or [""]:
         if name not in known:
             raise InputError(f"there is no method '{name}' (choose from {', '.join(known)}){suggestion(name, known)}")
@@ -173,11 +190,7 @@ def method_names(method: str | Sequence[str] | None, known: Collection[str]) -> 
 
 def chosen_seed(seed: int | None) -> int:
     """The seed given, or a fresh one for the result to record."""
-    if seed is None:
-        return secrets.randbits(32)
-    if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or seed < 0:
-        raise InputError(f"the seed must be a whole number from 0, not {seed}")
-    return int(seed)
+    return secrets.randbits(32) if seed is None else whole_number(seed, "the seed", 0)
 
 
 def effort(method: str, seed: int, error: float, workers: Workers, watch: Watch) -> Effort:

@@ -5,11 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import sympy
 
 from symsis.arrays import Floats, Ints
-from symsis.errors import InputError
-from symsis.model.symbols import SIZE, count, parameter
+from symsis.errors import InputError, whole_number
+from symsis.model.symbols import SIZE, count, with_size
 from symsis.questions.result import Result
 from symsis.questions.setup import (
     ModelLike,
@@ -157,15 +156,15 @@ def simulate(
     method, *others = method_names(method, METHODS) or METHODS[:1]
     if others:
         raise InputError("simulate takes one method at a time")
-    _check_whole("runs", runs, 1)
-    setup = set_up(model, values, network=network, start=start, counts=method != "ode" and network is None)
+    runs = whole_number(runs, "runs", 1)
+    setup = set_up(
+        model, values, network=network, start=start, scatter=scatter, counts=method != "ode" and network is None
+    )
     system = setup.system
-    if scatter and "nodes" not in (setup.structure or {}):
-        raise InputError("--scatter draws the nodes of a network, so it goes with --network")
     times = _times(until, points, len(system.model.species), method == "discrete")
     seed = chosen_seed(seed)
     work = effort(method, seed, 1, workers, watch)
-    numbers = {SIZE: sympy.S.One} | {parameter(name): value for name, value in system.exact_values.items()}
+    numbers = with_size(system.exact_values)
     observed = Observed(system.model.species, tuple(f.xreplace(numbers) for f in system.model.observed.values()))
     notes = []
     sd: Floats | None
@@ -179,7 +178,7 @@ def simulate(
             notes.append("N has no value, so these are densities, not counts")
     else:
         process = process_for(system, start_counts(setup, watch), discrete=method == "discrete")
-        mean, sd, done, events = ensemble(process, times, int(runs), work, observed)
+        mean, sd, done, events = ensemble(process, times, runs, work, observed)
         if done < runs:
             notes.append(f"stopped at the time limit, after {done:,} of {runs:,} runs")
     species = [*system.model.species, *system.model.observed]
@@ -207,16 +206,10 @@ def simulate(
     )
 
 
-def _check_whole(name: str, number: int, least: int) -> None:
-    if isinstance(number, bool) or not isinstance(number, int | np.integer) or number < least:
-        raise InputError(f"{name} must be a whole number from {least}, not {number}")
-
-
 def _times(until: float, points: int | None, species: int, whole: bool) -> Floats:
     if not isinstance(until, int | float | np.number) or not 0 < until < math.inf:
         raise InputError(f"until must be a positive, finite time, not {until}")
-    points = _POINTS if points is None else points
-    _check_whole("points", points, 2)
+    points = _POINTS if points is None else whole_number(points, "points", 2)
     if points * species > MAX_NUMBERS:
         raise InputError(f"{points:,} points of {species} species exceed the limit of {MAX_NUMBERS:,} numbers")
     if whole and until != int(until):

@@ -12,20 +12,12 @@ from symsis.systems.system import System
 from symsis.watch import Watch
 
 
-def given_state(setup: Setup) -> Floats | None:
-    """The state of the equations at the start that the user or the model's file gives; None where neither does."""
-    densities = setup.start_densities
-    return None if densities is None else setup.system.state(densities)
-
-
 def start_state(setup: Setup, watch: Watch, rng: np.random.Generator | None = None) -> Floats:
     """The start of the equations. Every node has the same shares, unless `rng` is there to draw its species."""
     system = setup.system
     if rng is not None:
-        if setup.structure is None or "nodes" not in setup.structure:
-            raise InputError("--scatter draws the nodes of a network, so it goes with --network")
         return system.state(np.eye(len(system.model.species))[scatter(start_counts(setup, watch), rng)])
-    given = given_state(setup)
+    given = setup.given_state
     return _default_state(system, watch) if given is None else given
 
 
@@ -38,7 +30,7 @@ def start_counts(setup: Setup, watch: Watch) -> Ints:
 def endemic_counts(setup: Setup, watch: Watch) -> Ints | None:
     """The counts of all species nearest the stable endemic state, that of the start if it has one; None without any."""
     try:
-        return _nearest_counts(setup.system, endemic_state(setup.system, watch, given_state(setup)))
+        return _nearest_counts(setup.system, endemic_state(setup.system, watch, setup.given_state))
     except (NotApplicableError, MethodError):
         watch.check("finding the endemic state")
         return None

@@ -1,26 +1,19 @@
 """What `prevalence` and `threshold` share: their methods, and the equations or the process that each stands for."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from symsis.arrays import Ints, Mask
 from symsis.contacts.classes import Classes
 from symsis.errors import NotApplicableError
 from symsis.model.symbols import SIZE
 from symsis.questions.setup import method_names
-from symsis.report.chart import Panel, Points
-from symsis.sampling.effort import Estimate
-from symsis.solvers.maps import Map, check_probabilities
+from symsis.solvers.maps import Map
 from symsis.systems.classes import ClassSystem
 from symsis.systems.mixed import MixedSystem
 from symsis.systems.quenched import QuenchedSystem
 from symsis.systems.sites import SiteSystem
 from symsis.systems.system import System
-
-if TYPE_CHECKING:
-    from symsis.sampling.process import Process
 
 METHODS = ("mf", "qmf", "gillespie", "mf-discrete", "mmca", "ele", "discrete")
 RATE_EQUATIONS = ("mf", "qmf")
@@ -73,40 +66,8 @@ def _on_sites(system: System) -> SiteSystem:
 def check_sampled(name: str, system: System) -> None:
     """Refuse `gillespie` or `discrete` where there is nothing to simulate."""
     if name == "discrete":
-        check_probabilities(_on_sites(system))
+        _on_sites(system).check_probabilities()
     elif not isinstance(system, MixedSystem):
         _on_sites(system)
     elif SIZE.name not in system.values:
         raise NotApplicableError("a simulation needs the population size: give it, as in N=1000")
-
-
-def process(name: str, system: System, start: Ints) -> "Process":
-    """What `gillespie` or `discrete` simulates."""
-    if isinstance(system, SiteSystem):
-        from symsis.sampling.sites import site_process
-
-        return site_process(system, start, discrete=name == "discrete")
-    from symsis.sampling.processes import process_for
-
-    return process_for(system, start)
-
-
-def infected_species(system: System) -> Mask:
-    counted = system.model.infected or system.model.free
-    return np.array([name in counted for name in system.model.species])
-
-
-def remarks(name: str, estimate: Estimate) -> list[str]:
-    notes = [f"{name}: {estimate.note}"] if estimate.note else []
-    if estimate.stopped == "time limit" and "time limit" not in estimate.note:
-        notes.append(f"{name}: stopped at the time limit, short of the standard error asked for")
-    return notes
-
-
-def by_method(label: str, answers: Sequence[tuple[str, float, float | None]]) -> Panel:
-    """Each method's value and standard error, side by side."""
-    marks = [
-        Points([k], [value], series=METHODS.index(name), error=[stderr] if stderr else None)
-        for k, (name, value, stderr) in enumerate(answers)
-    ]
-    return Panel("method", label, marks, xlim=(-0.5, len(answers) - 0.5), xticks=[name for name, *_ in answers])

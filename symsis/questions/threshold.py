@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, field, replace
 from symsis.errors import InputError, NotApplicableError
 from symsis.model.symbols import parameter
 from symsis.questions import stationary
-from symsis.questions.methods import SAMPLED, rounded, row_of, run_methods
+from symsis.questions.methods import SAMPLED, filled_columns, remarks, rounded, row_of, run_methods, side_by_side
 from symsis.questions.result import Result
 from symsis.questions.setup import (
     ModelLike,
@@ -20,9 +20,11 @@ from symsis.questions.setup import (
     set_up,
 )
 from symsis.questions.starts import start_counts
-from symsis.report.blocks import Block, Paragraph, Record, Report, Table, Text
-from symsis.report.chart import Panel, verbatim
+from symsis.report.blocks import Block, Paragraph, Record, Report, Text
+from symsis.report.chart import Panel
+from symsis.report.notation import label
 from symsis.sampling.effort import Effort
+from symsis.sampling.processes import process_for
 from symsis.solvers import critical
 from symsis.solvers.threshold import threshold as rate_threshold
 from symsis.systems.quenched import QuenchedSystem
@@ -71,8 +73,7 @@ class Threshold(Result):
             ("upper branch ends at", [rounded(row.fold, 10 * critical.FOLD_ERROR * row.threshold) for row in rows]),
             ("with prevalence", [rounded(row.fold_prevalence, 0.1) for row in rows]),
         ]
-        heads, cells = zip(*(column for column in columns if any(c is not None for c in column[1])), strict=True)
-        blocks: list[Block] = [Table(heads, list(zip(*cells, strict=True)))]
+        blocks: list[Block] = [filled_columns(columns)]
         if "seed" in self.about:
             blocks.append(
                 Paragraph(f"A simulated threshold is the peak of the susceptibility. Seed: {self.about['seed']}.")
@@ -81,7 +82,7 @@ class Threshold(Result):
 
     def _panels(self) -> Sequence[Panel]:
         answers = [(row.method, row.threshold, row.stderr) for row in self.rows]
-        return [stationary.by_method(f"threshold in {verbatim(self.control)}", answers)]
+        return [side_by_side(f"threshold in {label(self.control)}", stationary.METHODS, answers)]
 
 
 def threshold(
@@ -206,11 +207,11 @@ class _Work:
         guess = self._guess(system)
         counts = start_counts(replace(self.setup, system=system.with_values({self.control: guess})), self.watch)
         estimate = susceptibility_peak(
-            lambda value: stationary.process(name, system.with_values({self.control: value}), counts),
-            stationary.infected_species(system),
+            lambda value: process_for(system.with_values({self.control: value}), counts, discrete=name == "discrete"),
+            system.counted,
             system.size,
             guess,
             effort if relative else replace(effort, error=effort.error / guess),
         )
-        self.notes += stationary.remarks(name, estimate)
+        self.notes += remarks(name, estimate)
         return CriticalPoint(name, estimate.value, estimate.stderr)

@@ -1,7 +1,6 @@
 """Contact structures from files and from other libraries' objects."""
 
 import logging
-import numbers
 import os
 import warnings
 from collections import Counter
@@ -15,7 +14,7 @@ from symsis.contacts.assemble import assemble
 from symsis.contacts.closure import with_cliques, with_faces
 from symsis.contacts.rows import merged
 from symsis.contacts.structure import Contacts, Groups, counted
-from symsis.errors import InputError, SymsisWarning, suggestion
+from symsis.errors import InputError, SymsisWarning, suggestion, whole_number
 from symsis.readers.decode import read_text
 from symsis.readers.formats.detect import read_listing
 from symsis.readers.formats.listing import FormatError, Listing
@@ -65,9 +64,7 @@ def load_network(
     for option, value, known in ("layout", layout, LAYOUTS), ("groups", groups, GROUPINGS):
         if value is not None and value not in known:
             raise InputError(f"--{option} is one of {', '.join(known)}, not '{value}'{suggestion(str(value), known)}")
-    if max_size is not None and (not isinstance(max_size, numbers.Integral) or max_size < 2):
-        raise InputError(f"--max-size must be a whole number from 2, not {max_size}")
-    size = 3 if max_size is None else int(max_size)
+    size = 3 if max_size is None else whole_number(max_size, "--max-size", 2)
     if isinstance(source, Contacts):
         if directed and not source.directed:
             raise InputError("these links are undirected, so --directed does not apply")

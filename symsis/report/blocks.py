@@ -1,7 +1,7 @@
 """A report as data: what to show, in no particular format."""
 
 import numbers
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -91,3 +91,8 @@ def is_numeric(table: Table, column: int) -> bool:
     """Whether a column holds numbers alone, and so is set flush right."""
     cells = [row[column] for row in table.rows if row[column] is not None and not isinstance(row[column], bool)]
     return bool(cells) and all(isinstance(cell, numbers.Number | Exponential) for cell in cells)
+
+
+def listed(items: Iterable[Text]) -> tuple[Piece, ...]:
+    """The items with commas between them."""
+    return tuple(piece for item in items for piece in (", ", *(item if isinstance(item, tuple) else (item,))))[1:]

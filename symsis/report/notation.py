@@ -4,6 +4,7 @@ import math
 import re
 
 from symsis.names import GREEK
+from symsis.report.blocks import Math
 
 _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 _SUPERSCRIPTS = str.maketrans("0123456789-", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻")
@@ -12,6 +13,10 @@ _PARTS = re.compile(r"([^\W\d_]+)(\d*)(?:_(\w+))?")
 
 GREEK_TEX = {letter: _LOOKALIKES.get(letter, f"\\{name}") for name, letter in GREEK.items()}
 """Each Greek character in LaTeX's mathematics."""
+
+# In print the action and the Hamiltonian are set apart from any species or parameter named S or H.
+ACTION, HAMILTONIAN = Math("S", r"\mathcal{S}"), Math("H", r"\mathcal{H}")
+TIME, LOG_TIME, R0 = Math("T", "T"), Math("ln T", r"\ln T"), Math("R₀", "R_0")
 
 
 def superscript(number: int) -> str:

@@ -12,7 +12,7 @@ from typing import Any, Literal, Protocol, runtime_checkable
 import numpy as np
 
 from symsis.arrays import Floats
-from symsis.errors import InputError
+from symsis.errors import whole_number
 from symsis.watch import Watch
 
 
@@ -54,9 +54,7 @@ def cores(workers: int | None) -> int:
     """The number of workers asked for; by default all the cores that this process may use."""
     if workers is None:
         return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    if isinstance(workers, bool) or not isinstance(workers, int | np.integer) or not 1 <= workers <= 4096:
-        raise InputError(f"workers must be a whole number from 1 to 4096, not {workers}")
-    return int(workers)
+    return whole_number(workers, "workers", 1, 4096)
 
 
 def in_order(

@@ -13,6 +13,7 @@ from symsis.arrays import Floats, Ints
 from symsis.errors import InputError, MethodError
 from symsis.model.evaluate import vectorize
 from symsis.model.symbols import count
+from symsis.model.writing import state_text
 from symsis.sampling.effort import Effort, Stop
 from symsis.sampling.mixed import LANES, ChainProcess, MixedProcess
 from symsis.sampling.process import Process
@@ -44,7 +45,7 @@ class Observed(NamedTuple):
         values = _compiled(self)(*counts.T)
         if not np.isfinite(values).all():
             state, formula = np.argwhere(~np.isfinite(values))[0]
-            where = ", ".join(f"{name} = {n:g}" for name, n in zip(self.species, counts[state], strict=True))
+            where = state_text(self.species, counts[state], "g")
             raise InputError(f"the reported quantity {self.formulas[formula]} is undefined at {where}")
         return np.hstack([counts, values], dtype=np.float64)
 

@@ -10,6 +10,7 @@ import sympy
 from symsis.arrays import Floats, Ints
 from symsis.errors import NotApplicableError
 from symsis.model.symbols import count
+from symsis.model.writing import state_text
 from symsis.sampling.effort import Stop
 from symsis.sampling.explosion import Growth
 from symsis.sampling.process import ENDLESS, States, Walk, kernel_seed
@@ -102,7 +103,7 @@ class MixedProcess:
     def _explain(self, counts: Ints) -> NoReturn:
         """Say why the kernel stopped at this state."""
         rates = self.system.propensities(counts)
-        state = ", ".join(f"{name} = {n}" for name, n in zip(self.system.model.species, counts, strict=True))
+        state = state_text(self.system.model.species, counts)
         if not rates.any():
             raise NotApplicableError(f"extinction is impossible from {state}, where no reaction can fire")
         raise NotApplicableError(f"the rates at {state} lie outside the range of floating-point numbers")

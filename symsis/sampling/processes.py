@@ -3,6 +3,7 @@
 from symsis.arrays import Ints
 from symsis.errors import NotApplicableError
 from symsis.sampling.process import Process
+from symsis.systems.classes import no_individuals
 from symsis.systems.mixed import MixedSystem
 from symsis.systems.system import System
 
@@ -21,5 +22,5 @@ def process_for(system: System, start: Ints, endemic: Ints | None = None, *, dis
     from symsis.systems.sites import SiteSystem
 
     if not isinstance(system, SiteSystem):
-        raise NotApplicableError("classes of nodes have equations but no individuals to simulate")
+        raise no_individuals()
     return site_process(system, start, endemic, discrete=discrete)

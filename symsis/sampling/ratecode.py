@@ -6,7 +6,7 @@ from functools import reduce
 import sympy
 
 from symsis.errors import NotApplicableError
-from symsis.model.symbols import SIZE, count, parameter
+from symsis.model.symbols import count, with_size
 from symsis.systems.mixed import MixedSystem
 from symsis_ext import reactions
 
@@ -21,7 +21,7 @@ _OF_RECIPROCALS = {f"a{name}": f"a{other}" for name, other in _RECIPROCALS.items
 def compile_network(system: MixedSystem, height: sympy.Expr, instructions: int = reactions.BEST) -> reactions.Network:
     """The kernel for this system, whose states are the counts of all species. `height` is an expression in those."""
     species = [count(name) for name in system.model.species]
-    numbers = {SIZE: sympy.S.One} | {parameter(name): value for name, value in system.exact_values.items()}
+    numbers = with_size(system.exact_values)
     rates = [reaction.rate.xreplace(numbers) for reaction in system.model.reactions]
     program = _Program(species, [*rates, height])
     factors = [program.rate(rate, needs.tolist()) for rate, needs in zip(rates, system.needs, strict=True)]

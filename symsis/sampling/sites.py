@@ -130,11 +130,7 @@ def site_process(
     start = np.asarray(start_counts, dtype=np.int64)
     if start.sum() != system.blocks:
         raise InputError(f"the start has {start.sum():,} individuals, but there are {system.blocks:,} nodes")
-    for reaction, rule in zip(model.reactions, system.site_reactions, strict=True):
-        if discrete and rule.constant > 1:
-            raise NotApplicableError(
-                f"in discrete time a constant is a probability per step, but that of {reaction} is "
-                f"{rule.constant:.6g}, above 1"
-            )
+    if discrete:
+        system.check_probabilities()
     fits = endemic_counts is not None and np.sum(endemic_counts) == system.blocks
     return SiteProcess(system, start, np.asarray(endemic_counts) if fits else None, discrete)

@@ -16,7 +16,7 @@ from symsis.arrays import Floats, Mask
 from symsis.errors import MethodError, NotApplicableError
 from symsis.sampling.effort import Effort, Estimate, Stop
 from symsis.sampling.process import Process
-from symsis.sampling.replicas import child, duration_text, widened
+from symsis.sampling.replicas import child, widened
 
 REPLICAS = 16
 _LOOKS = 64
@@ -119,13 +119,6 @@ def stderr(values: Floats) -> float:
     return widened(float(values.std(ddof=1)) / math.sqrt(len(values)), len(values))
 
 
-def _refuse_beyond(within: float | None, seconds: float) -> None:
-    if within is not None and seconds > within:
-        raise NotApplicableError(
-            f"it would take about {duration_text(math.log(seconds))} on one core; ask for it with --method"
-        )
-
-
 def _pilot(given: tuple[Process, Mask, float], seed: np.random.SeedSequence, stop: Stop) -> Floats:
     """About the time in which each individual changes once, where the infection is established."""
     (process, infected, size), rng = given, np.random.default_rng(seed)
@@ -178,7 +171,7 @@ class Sampler:
         table = np.array(rows)
         return Sample._make([*table.T[:6], table[:, 6:]])
 
-    def revise(self, sample: Sample, shortfall: float, tolerance: float, within: float | None = None) -> bool:
+    def revise(self, sample: Sample, shortfall: float, tolerance: float) -> bool:
         """Plan another round if one is needed. `shortfall` is the error over its target; a drift of the mean number
         infected below `tolerance` does not matter.
         """
@@ -200,7 +193,6 @@ class Sampler:
         if longer == 1 and fewest <= 1 and (shortfall <= 1 or self.unsettled):
             return False
         larger = max(fewest, 1 if longer > 1 or shortfall <= 1 else min(1.4 * shortfall**2, 64))
-        _refuse_beyond(within, seconds * longer * (larger if longer > 1 else max(larger, shortfall**2)))
         room = max(_BYTES // plan.process.initial(1, np.random.default_rng(0)).nbytes, _FEWEST_DYING)
         walkers = min(math.ceil(plan.walkers * larger), room, 2**16)
         stretch = longer * max(plan.walkers * larger / walkers, 1)
@@ -217,35 +209,22 @@ UNSETTLED = (
 
 
 def stationary_sample(
-    process: Process,
-    infected: Mask,
-    size: float,
-    effort: Effort,
-    within: float | None = None,
-    edges: Iterable[float] = (),
+    process: Process, infected: Mask, size: float, effort: Effort, edges: Iterable[float] = ()
 ) -> tuple[Sample, Estimate]:
-    """The last round of replicas, and the prevalence that it gives."""
-    _refuse_beyond(within, REPLICAS * _LOOKS * size * process.event_seconds)
+    """The last round of replicas, and from it the mean number in the `infected` species over `size`, given survival.
+
+    The start picks among long-lived states.
+    """
     too_late = MethodError("the quasi-stationary runs gave no estimate within the time limit")
     if (plan := first_plan(process, infected, size, effort)) is None:
         raise too_late
     sampler, target, last = Sampler(replace(plan, edges=tuple(edges)), effort), effort.error * size, None
     while (sample := sampler.round()) is not None:
         last = sample
-        if not sampler.revise(sample, sample.error / target, target / 2, within):
+        if not sampler.revise(sample, sample.error / target, target / 2):
             break
     if last is None or not last.mean.all():
         raise too_late
     value, error = float(last.mean.mean()) / size, last.error / size
     note = UNSETTLED if sampler.unsettled else ""
     return last, Estimate(value, error, sampler.events, "time limit" if sample is None else "error", note)
-
-
-def stationary_prevalence(
-    process: Process, infected: Mask, size: float, effort: Effort, within: float | None = None
-) -> Estimate:
-    """The mean number in the `infected` species over `size`, given survival. The start picks among long-lived states.
-
-    It is a NotApplicableError if the work is foreseen to take more than `within` seconds.
-    """
-    return stationary_sample(process, infected, size, effort, within)[1]

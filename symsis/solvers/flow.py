@@ -8,6 +8,7 @@ import numpy as np
 
 from symsis.arrays import Floats, Mask
 from symsis.errors import InputError, MethodError, NotApplicableError
+from symsis.model.writing import state_text
 from symsis.solvers.linear import diagonal_blocks, is_dense, scales
 from symsis.systems.quenched import QuenchedSystem
 from symsis.systems.system import System
@@ -145,5 +146,5 @@ def explosion(system: System, x: Floats, when: str) -> NotApplicableError:
 
 def _undefined(system: System, x: Floats, time: float) -> InputError:
     reaction = system.model.reactions[int(np.argwhere(~np.isfinite(system.rates(x)))[0, -1])]
-    state = ", ".join(f"{n} = {d:.6g}" for n, d in zip(system.model.species, system.mean_densities(x), strict=True))
+    state = state_text(system.model.species, system.mean_densities(x), ".6g")
     return InputError(f"the rate of {reaction} is undefined or infinite at the densities {state} (t = {time:.6g})")

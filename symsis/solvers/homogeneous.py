@@ -91,8 +91,7 @@ class Homogeneous(NodeMap):
     def _firing(self, channel: Channel, densities: Floats) -> float:
         system = self.system
         if self.expanded:
-            values = [float(system.values[name]) for name in system.model.parameters]
-            return float(_compiled(system.model, channel)(*densities, *values, system.size, *self.degrees.values())[0])
+            return float(_compiled(system.model, channel)(*densities, *system.arguments, *self.degrees.values())[0])
         log_escape = 0.0
         for r in channel.reactions:
             partners = system.rules[r].partners

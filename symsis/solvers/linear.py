@@ -9,11 +9,9 @@ from numpy.typing import NDArray
 
 from symsis.arrays import Floats, Mask
 from symsis.errors import MethodError
-from symsis.systems.quenched import QuenchedSystem
+from symsis.systems.quenched import DENSE_DIMENSION, QuenchedSystem
 from symsis.systems.system import System
 
-DENSE_DIMENSION = 300
-"""A system of several blocks has dense matrices up to this dimension."""
 _STORED_DIMENSION = 20_000
 """Up to this dimension the sparse Jacobian is stored, since its products are quicker."""
 _KRYLOV_NUMBERS = 2e7

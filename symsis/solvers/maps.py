@@ -6,7 +6,6 @@ from typing import Self
 import numpy as np
 
 from symsis.arrays import Floats, Mask
-from symsis.errors import NotApplicableError
 from symsis.solvers.iteration import fixed_point
 from symsis.systems.quenched import QuenchedSystem
 from symsis.watch import Watch
@@ -25,7 +24,7 @@ class Map(ABC):
 
     def _bind(self, system: QuenchedSystem) -> None:
         """Take new values. A subclass that derives anything from them extends this."""
-        check_probabilities(system)
+        system.check_probabilities()
         self.system = system
 
     def with_values(self, changed: dict[str, float]) -> Self:
@@ -60,15 +59,6 @@ class Map(ABC):
 
     def prevalence(self, x: Floats) -> float:
         return float(self.system.prevalence(self.nodes(x)))
-
-
-def check_probabilities(system: QuenchedSystem) -> None:
-    for reaction, constant in zip(system.model.reactions, system.constants, strict=True):
-        if not 0 <= constant <= 1:
-            raise NotApplicableError(
-                f"in discrete time the constant of {reaction} is a probability per step, but it is {constant:.6g}, "
-                f"{'above 1' if constant > 1 else 'below 0'}; choose a shorter step by scaling all rates down"
-            )
 
 
 def acting(constant: float, weights: Floats) -> Floats:

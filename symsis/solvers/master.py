@@ -8,9 +8,11 @@ import numpy as np
 
 from symsis.arrays import Floats, Ints, Mask
 from symsis.errors import NotApplicableError
+from symsis.model.writing import state_text
 from symsis.solvers.master_ladder import is_ladder, ladder_time
 from symsis.solvers.master_limits import Allowance, TooLargeError, impossible, last_growth, uncertain
 from symsis.solvers.master_states import Chain, mixed_chain, site_chain, unbounded_species
+from symsis.systems.classes import no_individuals
 from symsis.systems.mixed import MixedSystem
 from symsis.systems.system import System
 from symsis.watch import Watch
@@ -73,7 +75,7 @@ def _solve(system: System, start: Ints, allowance: Allowance, *, settled: bool =
     from symsis.systems.sites import SiteSystem
 
     if not isinstance(system, SiteSystem):
-        raise NotApplicableError("classes of nodes have equations but no individuals to count")
+        raise no_individuals()
     solved, _ = _eliminate(system, site_chain(system, start, allowance), allowance)
     if solved is None:
         raise impossible(system.model)
@@ -142,7 +144,7 @@ def _first_cut_off(system: MixedSystem, start: Ints) -> dict[str, int]:
 
 
 def _listed(cut_off: dict[str, int]) -> str:
-    return ", ".join(f"{name} = {limit:,}" for name, limit in cut_off.items())
+    return state_text(cut_off, cut_off.values(), ",")
 
 
 def _eliminate(system: System, chain: Chain, allowance: Allowance) -> tuple["Elimination | None", Ints]:

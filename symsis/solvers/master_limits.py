@@ -8,6 +8,7 @@ import numpy as np
 from symsis.arrays import Ints
 from symsis.errors import NotApplicableError
 from symsis.model.model import Model
+from symsis.model.writing import state_text
 from symsis.systems.mixed import MixedSystem
 from symsis.watch import Watch
 
@@ -57,10 +58,6 @@ class Allowance:
         self.watch.check("solving the master equation", done)
 
 
-def state_text(model: Model, counts: Ints) -> str:
-    return ", ".join(f"{name} = {number}" for name, number in zip(model.species, counts, strict=True))
-
-
 def impossible(model: Model, how_far: str = "") -> NotApplicableError:
     return NotApplicableError(
         f"extinction impossible: no sequence of reactions leads from the start to {' = '.join(model.extinct)} = 0"
@@ -70,7 +67,7 @@ def impossible(model: Model, how_far: str = "") -> NotApplicableError:
 
 def uncertain(model: Model, counts: Ints) -> NotApplicableError:
     return NotApplicableError(
-        f"the mean time is infinite: the population can reach {state_text(model, counts)}, "
+        f"the mean time is infinite: the population can reach {state_text(model.species, counts)}, "
         "and there it finds extinction impossible"
     )
 

@@ -46,7 +46,6 @@ class OptimalPath:
     times: Floats
     """From the first segment's middle; infinite at both ends."""
     to_saddle: bool
-    iterations: int
     notes: tuple[str, ...]
     _meshes: tuple[_Quadrature, ...]
 
@@ -95,7 +94,6 @@ def optimal_path(system: System, watch: Watch, start: Floats | None = None) -> O
         spent=share * shown.converged().action * np.concatenate([[0], reached[:kept], [1]]),
         times=np.concatenate([[-np.inf], clock[:kept], [np.inf]]),
         to_saddle=shown.over_saddle,
-        iterations=sum(climb.iterations for climb, _ in climbs),
         notes=tuple(notes),
         _meshes=tuple(
             _Quadrature(whole(mesh.middles, rest), whole(mesh.p, 0 * rest), times * weight * mesh.times)
@@ -113,8 +111,7 @@ def action_gradient(system: System, path: OptimalPath, name: str) -> float:
 
 def recovery_gradient(system: System, path: OptimalPath) -> Floats:
     """∂S/∂ln μ_b for each block b, where μ_b is a factor on every reaction there that leaves fewer infected."""
-    counted = np.array([name in system.model.extinct for name in system.model.species])
-    recoveries = np.array(system.model.changes) @ counted < 0
+    recoveries = np.array(system.model.changes) @ system.counted < 0
     return np.sum([_response(system, mesh, system.rates(mesh.x)) @ recoveries for mesh in path._meshes], axis=0)
 
 

@@ -52,7 +52,7 @@ class Exit:
     @cached_property
     def rough(self) -> Polygon:
         polygon = first_guess(self._action, self.start, self.end, self.watch)
-        return sketch(self._action, polygon, self.watch).polygon
+        return sketch(self._action, polygon, self.watch)
 
     def converged(self) -> Climb:
         if self.climb is None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from symsis.arrays import Floats
 from symsis.errors import MethodError
-from symsis.solvers.path_descent import Descent, descend
+from symsis.solvers.path_descent import descend
 from symsis.solvers.path_moves import Chart
 from symsis.solvers.path_segments import Action, Polygon
 from symsis.systems.system import System
@@ -29,27 +29,26 @@ class Climb:
     fine: Polygon
     residual: float
     mesh_error: float
-    iterations: int
 
     @property
     def action(self) -> float:
         return (4 * self.fine.action - self.coarse.action) / 3
 
 
-def sketch(action: Action, polygon: Polygon, watch: Watch, tolerance: float = 3e-3, rounds: int = 30) -> Descent:
+def sketch(action: Action, polygon: Polygon, watch: Watch, tolerance: float = 3e-3, rounds: int = 30) -> Polygon:
     """A rough minimum on as many segments, with its corners spread where they are needed."""
     if polygon.timed:
         need = np.convolve(_need(action.system, polygon), np.hanning(9), "same")
-        return descend(action, _respaced(action, polygon, need + need.mean(), 2 * len(need)), tolerance, 300, watch)
-    spent = 0
+        return descend(
+            action, _respaced(action, polygon, need + need.mean(), 2 * len(need)), tolerance, 300, watch
+        ).polygon
     for _ in range(rounds):
         found = descend(action, polygon, tolerance, 15, watch)
-        spent += found.iterations
         need = _need(action.system, found.polygon)
         if found.residual <= tolerance and need.max() < 1.5 * need.mean():
             break
         polygon = _respaced(action, found.polygon, need, len(need))
-    return found._replace(iterations=spent)
+    return found.polygon
 
 
 def converge(action: Action, polygon: Polygon, watch: Watch) -> Climb:
@@ -59,16 +58,15 @@ def converge(action: Action, polygon: Polygon, watch: Watch) -> Climb:
         (1e-6, 1e-5, 300) if system.dimension <= _SMALL and not polygon.timed else (1e-5, 1e-4, 600)
     )
     actions: list[float] = []
-    coarse, error, spent, stuck = polygon, np.inf, 0, 0
+    coarse, error, stuck = polygon, np.inf, 0
     while True:
         count = len(polygon.times)
         if not polygon.timed:
             found = descend(action, polygon, 3e-3, 40, watch)
-            spent, polygon, need = spent + found.iterations, found.polygon, _need(system, found.polygon)
+            polygon, need = found.polygon, _need(system, found.polygon)
             if need.max() > 2.5 * need.mean() or found.residual > 1e-2:
-                polygon = sketch(action, _respaced(action, polygon, need, count), watch, rounds=5).polygon
+                polygon = sketch(action, _respaced(action, polygon, need, count), watch, rounds=5)
         found = descend(action, polygon, tolerance, patience if actions else patience // 5, watch)
-        spent += found.iterations
         actions.append(found.polygon.action)
         if len(actions) > 2:
             error = abs(4 * actions[-1] - 5 * actions[-2] + actions[-3]) / 3
@@ -84,7 +82,7 @@ def converge(action: Action, polygon: Polygon, watch: Watch) -> Climb:
             f"the optimal path did not converge: on {count:,} segments its residual is {found.residual:.2g} and its"
             f" relative mesh error {error / abs(actions[-1]):.2g}, and neither may exceed {MAX_ERROR:g}"
         )
-    return Climb(coarse, found.polygon, found.residual, float(error), spent)
+    return Climb(coarse, found.polygon, found.residual, float(error))
 
 
 def _haste(polygon: Polygon) -> float:

@@ -18,7 +18,7 @@ from sympy.polys.orderings import MonomialOrder
 from sympy.polys.rings import PolyElement, PolyRing
 
 from symsis.model.model import Model
-from symsis.model.symbols import SIZE, count, parameter
+from symsis.model.symbols import count, with_size
 
 MAX_SECONDS = 3.0
 """The processor time allowed for a Gröbner basis."""
@@ -65,7 +65,7 @@ def exact_roots(model: Model, values: Mapping[str, sympy.Rational]) -> list[list
     """The steady states at which no free density is negative and no denominator vanishes."""
     if len(model.free) > MAX_VARIABLES:
         raise NoAlgebraError(f"there are more than {MAX_VARIABLES} variables")
-    numbers = {SIZE: sympy.S.One} | {parameter(name): value for name, value in values.items()}
+    numbers = with_size(values)
     ring = PolyRing([*map(count, model.free), sympy.Dummy()], sympy.QQ, _TimedOrder())
     equations, denominator = [], ring.one
     for drift in _drifts(model):

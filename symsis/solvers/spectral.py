@@ -4,7 +4,6 @@ For SIS with infection β per link and recovery α, write B = (β/α)·A. Time i
 node, so on classes the transpose of B is taken with their shares as weights.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -16,11 +15,10 @@ from symsis.arrays import Floats
 from symsis.contacts.spectrum import leading
 from symsis.errors import NotApplicableError
 from symsis.solvers.iteration import fixed_point
-from symsis.solvers.linear import krylov
+from symsis.solvers.linear import Product, krylov
 from symsis.systems.quenched import QuenchedSystem
 from symsis.watch import Watch
 
-Product = Callable[[Floats], Floats]
 _PRODUCTS = 3000
 
 

@@ -8,7 +8,7 @@ import sympy
 from symsis.arrays import Floats
 from symsis.errors import MethodError, NotApplicableError
 from symsis.model.model import Model
-from symsis.model.symbols import SIZE, parameter
+from symsis.model.symbols import SIZE, with_size
 from symsis.solvers.linear import Linear, is_dense, scales
 from symsis.solvers.newton import newton
 from symsis.solvers.ode import UnsettledError, settle
@@ -33,7 +33,7 @@ def initial_state(system: System, *, healed: bool = False) -> Floats:
     If `healed`, the species that die out are absent, and in a closed population they count as susceptible.
     """
     model = system.model
-    numbers = {SIZE: sympy.S(system.size)} | {parameter(name): value for name, value in system.exact_values.items()}
+    numbers = with_size(system.exact_values)
     amounts = [model.initial.get(name, sympy.S.Zero) for name in model.species]
     if model.closed and SIZE.name not in system.values:  # counts say nothing about densities
         amounts = [amount if amount.has(SIZE) else sympy.S.Zero for amount in amounts]
@@ -101,11 +101,6 @@ class Growth:
         except MethodError:
             return False
         return system.physical(self.state) and bool(self.state[~system.infected].all())
-
-
-def growth_rate(system: System, watch: Watch | None = None) -> float:
-    """The exponential rate at which a few infected grow in the disease-free state; negative where they die out."""
-    return Growth(system, watch)({})
 
 
 def threshold(system: System, control: str, watch: Watch | None = None) -> float:

@@ -9,15 +9,12 @@ from contextlib import suppress
 from functools import lru_cache
 from typing import Any, cast
 
-import scipy.linalg  # noqa: F401  (loads its BLAS, so that the limit on threads covers it)
-from threadpoolctl import threadpool_limits
-
 from symsis.arrays import Floats
 from symsis.contacts.structure import Contacts
 from symsis.errors import InputError, missing_extra
 from symsis.model.symbols import Number
 from symsis.sampling.effort import CancelledError, Stop, Task
-from symsis.sweep.machine import Answered
+from symsis.sweep.machine import Answered, one_blas_thread
 from symsis.sweep.parcel import Unpacker, pack
 from symsis.sweep.point import Job
 from symsis.version import VERSION
@@ -69,7 +66,7 @@ def _replica(name: str, task: Task, parcel: bytes, item: Any) -> Floats | None:
 
 
 def _point(name: str, values: dict[str, Number], more: dict[str, Any]) -> Answered:
-    with _one_point, threadpool_limits(1):
+    with _one_point, one_blas_thread():
         return _supplies(name).job.answer_elsewhere(values, more)
 
 

@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import AbstractContextManager
 from typing import Any, Protocol
 
 from symsis.arrays import Floats
@@ -36,6 +37,14 @@ class Place(Protocol):
     def point(self, values: dict[str, Number], more: dict[str, Any]) -> "Future[Answered]": ...
 
     def close(self) -> None: ...
+
+
+def one_blas_thread() -> AbstractContextManager[object]:
+    """The last digits of a matrix product depend on the number of threads, which must not show in the table."""
+    import scipy.linalg  # noqa: F401  (loads its BLAS, so that the limit covers it)
+    from threadpoolctl import threadpool_limits
+
+    return threadpool_limits(1)
 
 
 class Machine:

@@ -14,6 +14,7 @@ from symsis.model.model import Model
 from symsis.model.symbols import Number
 from symsis.questions.methods import SAMPLED
 from symsis.questions.result import Result
+from symsis.questions.setup import split_methods
 from symsis.report.blocks import Record
 from symsis.report.records import plain
 
@@ -56,8 +57,7 @@ class Job:
     @property
     def methods(self) -> list[str]:
         """Those asked for by name."""
-        method = self.options.get("method") or []
-        return [name.strip().lower() for name in (method.split(",") if isinstance(method, str) else method)]
+        return split_methods(self.options.get("method") or [])
 
     @property
     def sampled(self) -> bool:

@@ -2,6 +2,7 @@
 
 import inspect
 import logging
+import math
 import warnings
 from contextlib import ExitStack, closing
 from typing import Any
@@ -16,10 +17,11 @@ from symsis.questions.setup import ModelLike, as_model, as_structure, chosen_see
 from symsis.report.blocks import Record
 from symsis.report.records import plain
 from symsis.sampling.effort import cores
+from symsis.sampling.replicas import duration_text
 from symsis.sweep.checkpoint import Checkpoint
 from symsis.sweep.grid import Grid, Ranges, read_grid
 from symsis.sweep.lanes import Lanes
-from symsis.sweep.machine import Machine, Place
+from symsis.sweep.machine import Machine, Place, one_blas_thread
 from symsis.sweep.point import Job, Outcome, Question
 from symsis.sweep.table import Sweep, tabulate
 from symsis.watch import Progress, Watch
@@ -86,7 +88,7 @@ def run_sweep(
         seeds = _seeds(settings["seed"], len(points))
         missing = [(k, point, seeds[k]) for k, point in enumerate(points) if k not in outcomes]
         if missing:
-            stack.enter_context(_one_blas_thread())
+            stack.enter_context(one_blas_thread())
             lanes = Lanes(job, stack.enter_context(closing(_place(job, scheduler, count))), store, watch)
             for finished in stack.enter_context(closing(lanes.run(missing))):
                 outcomes.update([finished] if finished else [])
@@ -137,22 +139,13 @@ def _place(job: Job, scheduler: Any, workers: int) -> Place:
     return Cluster(job, scheduler)
 
 
-def _one_blas_thread() -> Any:
-    """The last digits of a matrix product depend on the number of threads, which must not show in the table."""
-    import scipy.linalg  # noqa: F401  (loads its BLAS)
-    from threadpoolctl import threadpool_limits
-
-    return threadpool_limits(1)
-
-
 def _show(watch: Watch, lanes: Lanes, done: int, total: int, missing: int) -> None:
     text, new = f"{done:,} of {total:,} points done", done - (total - missing)
     if not lanes.width:
         text += ", waiting for a Dask worker"
     elif new:
         left = min(watch.elapsed / new * (total - done), watch.remaining)
-        unit, seconds = ("h", 3600) if left > 5400 else ("min", 60) if left > 90 else ("s", 1)
-        text += f", about {max(left / seconds, 1):.0f} {unit} left"
+        text += f", about {duration_text(math.log(max(left, 1)))} left"
     elif lanes.doing:
         text += f"; {lanes.doing}"
     watch.show(text, done / total)

@@ -6,6 +6,7 @@ import sympy
 
 from symsis.contacts.classes import Classes
 from symsis.contacts.exposure import Exposure
+from symsis.errors import NotApplicableError
 from symsis.model.model import Model
 from symsis.model.symbols import SIZE
 from symsis.systems.quenched import QuenchedSystem
@@ -29,3 +30,7 @@ class ClassSystem(QuenchedSystem):
 
     def exposure(self, size: int) -> Exposure:
         return self.classes.exposure(size)
+
+
+def no_individuals() -> NotApplicableError:
+    return NotApplicableError("classes of nodes have equations but no individuals to count or simulate")

@@ -11,6 +11,7 @@ from symsis.errors import InputError
 from symsis.model.evaluate import vectorize
 from symsis.model.model import Model
 from symsis.model.symbols import SIZE, count, parameter
+from symsis.model.writing import state_text
 from symsis.systems.system import System
 
 
@@ -26,13 +27,9 @@ class MixedSystem(System):
         )
         """Shape (reactions, species): below these counts a reaction must not fire."""
 
-    def _bind(self, values: dict[str, sympy.Rational]) -> None:
-        super()._bind(values)
-        self._numbers = [float(self.values[name]) for name in self.model.parameters] + [float(self.size)]
-
     def _call(self, function: Callable[..., Floats], state: Floats | Ints) -> Floats:
         array = np.asarray(state)
-        return function(*(array.tolist() if array.ndim == 1 else np.moveaxis(array, -1, 0)), *self._numbers)
+        return function(*(array.tolist() if array.ndim == 1 else np.moveaxis(array, -1, 0)), *self.arguments)
 
     def rates(self, x: Floats) -> Floats:
         return self._call(_compiled(self.model, ()), x)[..., None, :]
@@ -75,7 +72,7 @@ class MixedSystem(System):
         return rates
 
     def _bad_rate(self, reaction: int, counts: Ints, rate: float) -> InputError:
-        state = ", ".join(f"{name} = {number}" for name, number in zip(self.model.species, counts, strict=True))
+        state = state_text(self.model.species, counts)
         if not np.isfinite(rate):
             fault = "undefined" if np.isnan(rate) else "infinite"
         elif rate < 0:

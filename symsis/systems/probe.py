@@ -8,6 +8,7 @@ import sympy
 from symsis.errors import InputError
 from symsis.model.model import Model
 from symsis.model.symbols import SIZE
+from symsis.model.writing import state_text
 from symsis.systems.mixed import MixedSystem
 
 _SIZE_IF_NONE = 1000
@@ -27,7 +28,7 @@ def probe_rates(model: Model, values: Mapping[str, sympy.Rational]) -> None:
             s.name in model.species for s in reaction.constant.free_symbols
         )
         if fixed and not 0 <= rate < np.inf:
-            state = ", ".join(f"{name} = {number}" for name, number in reaction.reactants.items())
+            state = state_text(reaction.reactants, reaction.reactants.values())
             fault = "negative" if rate < 0 else "not finite"
             raise InputError(
                 f"the rate of {reaction} is {fault} at {state or 'any state'}: its constant is {reaction.constant}"

@@ -10,7 +10,7 @@ import sympy
 
 from symsis.arrays import Floats
 from symsis.contacts.exposure import Exposure
-from symsis.errors import InputError, SymsisWarning
+from symsis.errors import InputError, NotApplicableError, SymsisWarning
 from symsis.model.model import Model
 from symsis.systems.fields import Field, Partners, field_of
 from symsis.systems.site_reactions import SiteReaction, compiled_constants, mismatches, site_rules
@@ -19,7 +19,7 @@ from symsis.systems.system import System
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-_DENSE_DIMENSION = 300
+DENSE_DIMENSION = 300
 """Up to this dimension the Jacobian is a dense array."""
 
 
@@ -59,14 +59,22 @@ class QuenchedSystem(System):
 
     def _bind(self, values: dict[str, sympy.Rational]) -> None:
         super()._bind(values)
-        self._numbers = [float(self.values[name]) for name in self.model.parameters] + [float(self.size)]
-        self.constants: Floats = compiled_constants(self.model)(*self._numbers)
+        self.constants: Floats = compiled_constants(self.model)(*self.arguments)
 
     def _check_constants(self) -> None:
         for reaction, constant in zip(self.model.reactions, self.constants, strict=True):
             if not 0 <= constant < np.inf:
                 fault = f"negative ({constant:.6g})" if constant < 0 else "not finite"
                 raise InputError(f"the constant of {reaction} is {fault} at these values")
+
+    def check_probabilities(self) -> None:
+        """Refuse constants that discrete time cannot take."""
+        for reaction, constant in zip(self.model.reactions, self.constants, strict=True):
+            if not 0 <= constant <= 1:
+                raise NotApplicableError(
+                    f"in discrete time the constant of {reaction} is a probability per step, but it is {constant:.6g}, "
+                    f"{'above 1' if constant > 1 else 'below 0'}; choose a shorter step by scaling all rates down"
+                )
 
     @property
     def site_reactions(self) -> tuple[SiteReaction, ...]:
@@ -179,7 +187,7 @@ class QuenchedSystem(System):
         return local
 
     def rates_derivative(self, x: Floats, name: str) -> Floats:
-        derivative = self._rates(x, compiled_constants(self.model, name)(*self._numbers))
+        derivative = self._rates(x, compiled_constants(self.model, name)(*self.arguments))
         shift = np.zeros(len(self.model.species))
         for law in self.model.laws:  # the total of a conserved sum moves the species that it removes
             shift[self.model.species.index(law.removed)] = float(law.share.diff(self.model.symbol(name)))
@@ -203,7 +211,7 @@ class QuenchedSystem(System):
         local = self._local(self._fields_at(densities))
         places = np.arange(self.blocks + 1, dtype=np.int32)
         total = sparse.csr_array(sum(terms, _blocked(local, places[:-1], places)))
-        return total.toarray() if self.dimension <= _DENSE_DIMENSION else total
+        return total.toarray() if self.dimension <= DENSE_DIMENSION else total
 
 
 def _blocked(data: Floats, indices: Any, starts: Any) -> "csr_array":

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import sympy
 
 from symsis.arrays import Floats
+from symsis.contacts.structure import groups_of
 from symsis.errors import NotApplicableError
 from symsis.model.evaluate import vectorize
 from symsis.model.model import Model
@@ -93,7 +94,7 @@ def mismatches(model: Model, sizes: Collection[int]) -> list[str]:
             ways = ["--groups faces adds the subsets of larger groups"] * (max(sizes, default=0) > reaction.order)
             ways += ["--groups cliques makes a group of each clique"] * (reaction.order > 2 and not ways)
             advice = ways[0] if ways else "see --groups and --layout"
-            remarks.append(f"{reaction} never fires: the structure has no {_named(reaction.order)} ({advice})")
+            remarks.append(f"{reaction} never fires: the structure has no {groups_of(reaction.order)} ({advice})")
         elif rule.constant.has(SIZE):
             remarks.append(
                 f"the constant of {reaction} is {rule.constant} per unit of weight, with N the number of nodes; "
@@ -101,13 +102,9 @@ def mismatches(model: Model, sizes: Collection[int]) -> list[str]:
             )
     orders = {reaction.order for reaction in model.reactions}
     if unused := sorted(set(sizes) - orders):
-        listing = _named(unused[0]) if len(unused) == 1 else f"groups of {', '.join(map(str, unused[:12]))}"
+        listing = groups_of(unused[0]) if len(unused) == 1 else f"groups of {', '.join(map(str, unused[:12]))}"
         remarks.append(
             f"no reaction uses the {listing}{' and more' if len(unused) > 12 else ''}; "
             "with --groups faces a larger group acts through its subsets"
         )
     return remarks
-
-
-def _named(size: int) -> str:
-    return {2: "links", 3: "triangles"}.get(size, f"groups of {size}")

@@ -9,7 +9,7 @@ import sympy
 from symsis.arrays import Ints
 from symsis.errors import InputError, SymsisWarning, suggestion
 from symsis.model.model import Model
-from symsis.model.symbols import SIZE, Number, exact, parameter, plain
+from symsis.model.symbols import SIZE, Number, exact, plain, with_size
 from symsis.names import canonical
 
 MAX_COUNT = 2**53
@@ -73,7 +73,7 @@ def complete(
 
     With `whole`, a share is rounded to a count, of at least 1, and any other fraction is an error.
     """
-    numbers = {SIZE: sympy.S.One} | {parameter(name): value for name, value in values.items()}
+    numbers = with_size(values)
     counts = {name: exact(amount.xreplace(numbers), f"the initial count of {name}") for name, amount in amounts.items()}
     shares = [name for name, amount in amounts.items() if not amount.is_number and counts[name] > 0]
     if whole:

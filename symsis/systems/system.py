@@ -10,7 +10,7 @@ import sympy
 
 from symsis.arrays import Floats, Ints, Mask
 from symsis.model.model import Model
-from symsis.model.symbols import SIZE, Number, exact, parameter, plain
+from symsis.model.symbols import SIZE, Number, by_symbol, exact, plain
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -46,7 +46,9 @@ class System(ABC):
         """Take new values. A subclass that derives anything from them extends this."""
         self.exact_values = values
         self.values = {name: plain(value) for name, value in values.items()}
-        numbers = {parameter(name): value for name, value in values.items()}
+        numbers = by_symbol(values)
+        self.arguments = [float(self.values[name]) for name in self.model.parameters] + [float(self.size)]
+        """The parameters and N, as compiled rates take them."""
         self.offset: Floats = np.zeros(len(self.model.species))
         for law in self.model.laws:
             self.offset[self.model.species.index(law.removed)] = float(law.share.xreplace(numbers))
@@ -103,10 +105,14 @@ class System(ABC):
         """Which coordinates of the state belong to the species that die out."""
         return np.tile([name in self.model.infected for name in self.model.free], self.blocks)
 
+    @property
+    def counted(self) -> Mask:
+        """Which species make up the prevalence: those that die out, or the free ones where the model has none such."""
+        return np.array([name in (self.model.infected or self.model.free) for name in self.model.species])
+
     def prevalence(self, x: Floats) -> Floats:
-        """The total density of the species that die out; of the free species where the model has none such."""
-        counted = self.model.infected or self.model.free
-        return self.mean_densities(x) @ np.array([name in counted for name in self.model.species], dtype=float)
+        """The total density of the `counted` species."""
+        return self.mean_densities(x) @ self.counted.astype(float)
 
     def physical(self, x: Floats, tolerance: float = 1e-9) -> bool:
         return bool(np.all(self.densities(x) >= -tolerance))

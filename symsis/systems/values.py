@@ -6,7 +6,7 @@ import sympy
 
 from symsis.errors import InputError, suggestion
 from symsis.model.model import Model
-from symsis.model.symbols import SIZE, Number, exact, parameter, plain
+from symsis.model.symbols import SIZE, Number, exact, plain, without_size
 from symsis.systems.start import MAX_COUNT, Amounts, implied_size, read_start, rescaled, totals
 
 
@@ -39,7 +39,7 @@ def bind(
     numbers |= model.defaults | {name: exact(value, name) for name, value in given.items()}
     extra = [name for name in model.parameters if name not in model.rate_parameters]
     _require(model, [name for name in model.rate_parameters if name not in numbers])
-    known = {parameter(name): value for name, value in numbers.items() if name != SIZE.name}
+    known = without_size(numbers)
     filed = {name: amount.xreplace(known) for name, amount in model.initial.items()}
     named = read_start(model, species) | read_start(model, start or {})
 

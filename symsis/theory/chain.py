@@ -8,7 +8,7 @@ import sympy
 
 from symsis.errors import NotApplicableError
 from symsis.model.model import Model
-from symsis.model.symbols import SIZE, count, parameter
+from symsis.model.symbols import count, without_size
 from symsis.theory.hamiltonian import Mechanics, mechanics
 
 MAX_STEP = 200
@@ -67,7 +67,7 @@ def obstacle(model: Model, values: Mapping[str, sympy.Rational]) -> str | None:
     (name,) = model.free
     if name not in model.extinct:
         return f"{name} is not what dies out, and it is the one free variable"
-    known = {parameter(key): value for key, value in values.items() if key != SIZE.name}
+    known = without_size(values)
 
     def fires(rate: sympy.Expr, number: int) -> bool:
         return model.reduced(rate).xreplace({**known, count(name): sympy.Integer(number)}) != 0

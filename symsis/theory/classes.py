@@ -11,7 +11,7 @@ from sympy.logic.boolalg import Boolean
 from symsis.contacts.classes import Classes
 from symsis.errors import NotApplicableError
 from symsis.model.model import Model
-from symsis.model.symbols import parameter
+from symsis.model.symbols import by_symbol, parameter
 from symsis.systems.fields import Partners, arrangements
 from symsis.systems.site_reactions import site_rules
 from symsis.theory.hamiltonian import mechanics
@@ -34,7 +34,7 @@ class ClassMechanics:
             sympy.Matrix(shares).applyfunc(_by_name),
             sympy.Matrix(coupling).applyfunc(_by_name),
         )
-        known = {parameter(name): value for name, value in values.items()}
+        known = by_symbol(values)
         self.shares, self.coupling = self.shares.xreplace(known), self.coupling.xreplace(known)
         self.constants = [rule.constant.xreplace(known) for rule in self.rules]
         mixed = mechanics(model, values)

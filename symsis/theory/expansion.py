@@ -21,8 +21,6 @@ from symsis.theory.tidy import squares
 MAX_CONTACT = 12
 """The highest k."""
 
-Taylor = dict[tuple[int, int], sympy.Expr]
-
 
 class NoSeriesError(Exception):
     """The rates are not smooth at the point, or the control has no effect there to first order."""

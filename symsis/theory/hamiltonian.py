@@ -8,7 +8,7 @@ import sympy
 
 from symsis.errors import InputError
 from symsis.model.model import Model
-from symsis.model.symbols import SIZE, count, parameter
+from symsis.model.symbols import SIZE, by_symbol, count
 
 Step = tuple[int, ...]
 
@@ -64,7 +64,7 @@ def mechanics(model: Model, values: Mapping[str, sympy.Rational]) -> Mechanics:
         x_names = [free_name(taken, f"x_{name}", f"y_{name}") for name in model.free]
         p_names = [free_name(taken, f"p_{name}", f"q_{name}") for name in model.free]
     x = tuple(sympy.Symbol(name, positive=True) for name in x_names)
-    known = {parameter(name): value for name, value in values.items()}
+    known = by_symbol(values)
     known |= dict(zip(map(count, model.free), x, strict=True))
 
     def written(expression: sympy.Expr) -> sympy.Expr:

@@ -13,7 +13,7 @@ from sympy.logic.boolalg import Boolean
 
 from symsis.errors import NotApplicableError
 from symsis.model.model import Model
-from symsis.model.symbols import SIZE, parameter
+from symsis.model.symbols import SIZE, by_symbol, parameter
 from symsis.theory.activation import Activation, reproduction_number
 from symsis.theory.budget import Budget
 from symsis.theory.chain import Chain, chain, obstacle, parity
@@ -87,9 +87,7 @@ class Theory:
 
 def _blank(model: Model, values: Mapping[str, sympy.Rational], control: str | None, budget: Budget) -> Theory:
     model.extinct  # noqa: B018  (an error where nothing can die out)
-    if not any(
-        model.reduced(r.rate).xreplace({parameter(k): v for k, v in values.items()}) != 0 for r in model.reactions
-    ):
+    if not any(model.reduced(r.rate).xreplace(by_symbol(values)) != 0 for r in model.reactions):
         raise NotApplicableError("every rate is zero at these values")
     line = chain(model, values)
     sized = SIZE.name not in values and any(rate.has(SIZE) for rate in line.w.values())

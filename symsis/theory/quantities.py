@@ -10,7 +10,7 @@ import sympy
 
 from symsis.errors import NotApplicableError
 from symsis.model.model import Model
-from symsis.model.symbols import SIZE, parameter
+from symsis.model.symbols import SIZE, by_symbol
 from symsis.theory.barrier import Barrier, barrier, climbs, heights
 from symsis.theory.chain import obstacle
 from symsis.theory.landscape import Landscape
@@ -46,7 +46,7 @@ class Quantities:
         land = self.landscape(numbers)
         if name in self.roots:
             equation, place = self.roots[name]
-            known = {parameter(key): value for key, value in numbers.items()}
+            known = by_symbol(numbers)
             return zero(equation.xreplace(known), self.x, land.upper, place)
         points, pattern = land.fixed_points()
         if self.letters[name] not in pattern.letters:

@@ -8,7 +8,7 @@ import sympy
 from sympy.logic.boolalg import Boolean
 
 from symsis.model.model import Model
-from symsis.model.symbols import count, parameter
+from symsis.model.symbols import by_symbol, count
 from symsis.theory.hamiltonian import Mechanics
 from symsis.theory.several_algebra import coefficients_of, degree, linear_solution, numerator, positive, sign, size
 from symsis.theory.several_factors import factor, factors
@@ -70,7 +70,7 @@ class Flow:
 
         Most need none: the balance of some species makes them a quotient of densities that are known to be positive.
         """
-        model, numbers = self.model, {parameter(name): value for name, value in self.values.items()}
+        model, numbers = self.model, by_symbol(self.values)
         densities = {name: value.xreplace(branch.state) for name, value in self.mechanics.densities.items()}
         zeros = {base for equation in branch.equations for base, _ in factors(equation) if base.free_symbols}
         densities |= {
@@ -96,7 +96,7 @@ class Flow:
     @cached_property
     def shares(self) -> Boolean:
         """That each conserved sum is positive."""
-        numbers = {parameter(name): value for name, value in self.values.items()}
+        numbers = by_symbol(self.values)
         sums = [law.share.xreplace(numbers) for law in self.model.laws if min(law.weights.values()) > 0]
         return sympy.And(*(positive(share) for share in sums if share.free_symbols))
 

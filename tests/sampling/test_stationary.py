@@ -9,7 +9,7 @@ from scipy import linalg, optimize, stats
 import symsis
 from symsis.questions.setup import effort, set_up
 from symsis.sampling.processes import process_for
-from symsis.sampling.stationary import stationary_prevalence
+from symsis.sampling.stationary import stationary_sample
 from symsis.sampling.susceptibility import susceptibility_peak
 from symsis.watch import Watch
 
@@ -49,8 +49,8 @@ def mixed(size, beta):
     return process_for(set_up("sis", {"beta": beta, "N": size}).system, np.array([0, size]))
 
 
-def prevalence(process, size, error, seed=1, workers=1, limit=None, within=None):
-    return stationary_prevalence(process, INFECTED, size, effort("qs", seed, error, workers, Watch(limit)), within)
+def prevalence(process, size, error, seed=1, workers=1, limit=None):
+    return stationary_sample(process, INFECTED, size, effort("qs", seed, error, workers, Watch(limit)))[1]
 
 
 @pytest.mark.parametrize(
@@ -94,8 +94,6 @@ def test_a_seed_gives_the_same_on_any_number_of_workers():
 
 def test_limits_on_time_are_kept_to():
     process = on_clique(10, {"beta": 0.4})
-    with pytest.raises(symsis.NotApplicableError, match="would take about"):
-        prevalence(process, 10, 1e-7, within=10)
     with pytest.raises(symsis.MethodError, match="time limit"):
         prevalence(process, 10, 1e-7, limit=1e-6)
 
