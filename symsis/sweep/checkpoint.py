@@ -24,6 +24,8 @@ _TABLES = (
     "CREATE TABLE IF NOT EXISTS points (point INTEGER PRIMARY KEY, outcome TEXT NOT NULL)",
     "CREATE TABLE IF NOT EXISTS replicas (point INTEGER, key TEXT, result BLOB NOT NULL, PRIMARY KEY (point, key))",
 )
+_OF_CLASSES = ("_shares", "_coupling", "members", "centrality", "_groups")
+"""What tells classes of nodes apart. Beside it a file may hold numbers that merely follow from it."""
 
 
 class StorageError(SymsisError):
@@ -81,6 +83,8 @@ class Checkpoint:
             self.settings["seed"] = stored.get("seed")
         for name in dict.fromkeys([*self.settings, *stored]):
             theirs, ours = stored.get(name), self.settings.get(name)
+            if name == "network" and isinstance(theirs, dict) and isinstance(ours, dict):
+                theirs, ours = ({key: classes.get(key) for key in _OF_CLASSES} for classes in (theirs, ours))
             if theirs != ours:
                 if isinstance(theirs, dict) and isinstance(ours, dict):
                     key = next(key for key in (*ours, *theirs) if theirs.get(key) != ours.get(key))

@@ -31,7 +31,7 @@ def sweep_panels(rows: Sequence[Record], axes: Sequence[Axis], quantity: tuple[s
     key, label = quantity
     cells = flatten([{name: row[name] for name in row if name != "parameters"} for row in rows])[1]
     if key == "log_time" and all(row.get(key) is None for row in cells):
-        key, label = "action", "$S$"
+        key, label = "action", r"$\mathcal{S}$"
     table = [
         {**row, "": whole["parameters"], "value": row[key]}
         for row, whole in zip(cells, rows, strict=True)

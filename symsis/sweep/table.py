@@ -13,14 +13,15 @@ from symsis.questions.methods import left_out, rounded
 from symsis.questions.result import Result
 from symsis.questions.setup import about_model, assignments
 from symsis.report import text
-from symsis.report.blocks import Math, Paragraph, Record, Report, Table, Text
+from symsis.report.blocks import Paragraph, Record, Report, Table, Text
 from symsis.report.chart import Panel
+from symsis.report.notation import LOG_TIME
 from symsis.report.records import flatten
 from symsis.sweep.figure import sweep_panels
 from symsis.sweep.grid import Axis, Grid
 from symsis.sweep.point import Job, Outcome
 
-_HEADS: dict[str, Text] = {"log_time": Math("ln T", r"\ln T"), "stderr": "standard error"}
+_HEADS: dict[str, Text] = {"log_time": LOG_TIME, "stderr": "standard error"}
 _UNPRINTED = ("seed", "stopped", "reference", "eigenvalues")
 _PLACES_NAMED = 3
 

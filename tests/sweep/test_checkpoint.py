@@ -126,3 +126,20 @@ def test_format_1_opens_whole(tmp_path, replicas):
         kept = [json.loads(text)["rows"][0]["log_time"] for (text,) in database.execute("SELECT outcome FROM points")]
     assert sweep(tmp_path / "old.db", seed=None).column("log_time").tolist() == kept
     assert replicas == []
+
+
+def test_format_1_opens_with_classes_whatever_has_been_asked_of_them(tmp_path, caplog):
+    """Like format-1.sql, this dump must never be made again. Its classes had been used before the sweep."""
+    with closing(sqlite3.connect(tmp_path / "old.db")) as database:
+        database.executescript(Path(__file__).with_name("format-1-classes.sql").read_text(encoding="utf-8"))
+
+    def resume(groups):
+        classes = symsis.Classes.homogeneous(symsis.load_network(groups, groups="faces"))
+        options = {"network": classes, "method": "mf", "checkpoint": tmp_path / "old.db"}
+        return symsis.run_sweep(symsis.prevalence, "triangle-sis", {"beta": [1, 2], "beta2": 1}, **options)
+
+    with caplog.at_level("INFO", "symsis"):
+        assert resume([(0, 1, 2), (1, 2, 3), (3, 4)]).column("prevalence")[0] == 0.6902380714238083
+    assert "holds 2 of the 2 points" in caplog.text
+    with pytest.raises(symsis.InputError, match="differs in its network"):
+        resume([(0, 1, 2), (2, 3), (3, 4)])

@@ -1,0 +1,16 @@
+PRAGMA application_id = 1398361427;
+PRAGMA user_version = 1;
+BEGIN TRANSACTION;
+CREATE TABLE points (point INTEGER PRIMARY KEY, outcome TEXT NOT NULL);
+INSERT INTO "points" VALUES(0,'{"rows": [{"method": "mf", "prevalence": 0.6902380714238083, "stderr": null, "events": null}], "notes": [], "about": {"model": "triangle-sis", "model_text": "S + I -> 2 I @ beta\nS + 2 I -> 3 I @ beta2\nI -> S @ mu\nmu = 1", "values": {"N": 5, "beta": 1, "beta2": 1, "mu": 1}, "network": {"classes": 1}}, "quantity": ["prevalence", "prevalence"]}');
+INSERT INTO "points" VALUES(1,'{"rows": [{"method": "mf", "prevalence": 0.8273733406281568, "stderr": null, "events": null}], "notes": [], "about": {"model": "triangle-sis", "model_text": "S + I -> 2 I @ beta\nS + 2 I -> 3 I @ beta2\nI -> S @ mu\nmu = 1", "values": {"N": 5, "beta": 2, "beta2": 1, "mu": 1}, "network": {"classes": 1}}, "quantity": ["prevalence", "prevalence"]}');
+CREATE TABLE replicas (point INTEGER, key TEXT, result BLOB NOT NULL, PRIMARY KEY (point, key));
+CREATE TABLE settings (name TEXT PRIMARY KEY, value TEXT NOT NULL);
+INSERT INTO "settings" VALUES('question','"prevalence"');
+INSERT INTO "settings" VALUES('model','"S + I -> 2 I @ beta\nS + 2 I -> 3 I @ beta2\nI -> S @ mu\nmu = 1"');
+INSERT INTO "settings" VALUES('values','{"beta2": "1", "beta": "1,2"}');
+INSERT INTO "settings" VALUES('order','["beta"]');
+INSERT INTO "settings" VALUES('network','{"_shares": ["1"], "_coupling": [["12/5"]], "members": [0, 0, 0, 0, 0], "centrality": null, "_groups": {"3": [[[0, 0]], "<Compressed Sparse Row sparse array of dtype ''float64''\n\twith 1 stored elements and shape (1, 1)>\n  Coords\tValues\n  (0, 0)\t1.2"]}, "coupling": [[2.4]], "shares": [1.0]}');
+INSERT INTO "settings" VALUES('method','["mf"]');
+INSERT INTO "settings" VALUES('seed','1');
+COMMIT;
