@@ -85,6 +85,11 @@ def critical_point(equations: Map, control: str, guess: float, watch: Watch) -> 
     """The value of `control`, near `guess` if there are several, at which the growth factor passes 1."""
     from scipy.optimize import brentq
 
+    from symsis.contacts.spectrum import largest_eigenvalue
+
+    system = equations.system
+    if system.blocks > 1 and system.sizes == {2} and not largest_eigenvalue(system.exposure(2).matrix):
+        raise NotApplicableError("there is no threshold: the links form no cycle, so every infection runs out")
     growth = GrowthFactor(equations, control, watch)
     known: dict[float, float] = {}
 

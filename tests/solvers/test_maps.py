@@ -178,3 +178,9 @@ def test_the_upper_branch_ends_at_the_fold():
     above, below = (equations.with_values({"beta": fold.at + shift * threshold}) for shift in (1e-3, -1e-3))
     assert above.prevalence(iterated(above, 1, 1500)) == pytest.approx(fold.prevalence, abs=0.02)
     assert below.prevalence(iterated(below, 1, 1500)) < 1e-6 < fold.prevalence
+
+
+def test_links_without_a_cycle_have_no_threshold():
+    downhill = symsis.load_network([(k, k + step) for k in range(100) for step in (1, 2)], directed=True)
+    with pytest.raises(symsis.NotApplicableError, match="no threshold: the links form no cycle"):
+        symsis.threshold("sis", {"mu": 0.2}, network=downhill, method="mmca")
