@@ -120,3 +120,30 @@ def test_a_label_is_no_formula_in_a_spreadsheet_and_keeps_its_type_in_hif(tmp_pa
     assert json.loads((tmp_path / "links.json").read_text())["nodes"] == [{"node": "1"}, {"node": 1}]
     with pytest.raises(InputError, match="end the name in"):
         save_network([(1, 2)], tmp_path / "links.gml")
+
+
+GML_VALUES = st.recursive(
+    st.sampled_from(["7", "-7", "+7", "1.", ".5", "-1.5E+3", '""', '"a [ b"', '"# two\nlines ]"', '"&quot;"']),
+    lambda inner: st.lists(st.tuples(st.sampled_from(["id", "node", "edge", "source", "weight"]), inner), max_size=3),
+    max_leaves=4,
+)
+
+
+@settings(max_examples=100)
+@given(st.data(), st.sampled_from([" ", "\t", "\n", "\n# a remark ]\n"]))
+def test_gml_in_any_order_and_with_any_further_keys_that_its_grammar_allows(folder, data, space):
+    def written(pairs):
+        return space.join(f"{key} {value if isinstance(value, str) else f'[{written(value)}]'}" for key, value in pairs)
+
+    def among_others(*pairs):
+        others = data.draw(st.lists(st.tuples(st.sampled_from(["comment", "graphics", "x9"]), GML_VALUES), max_size=2))
+        return data.draw(st.permutations([*pairs, *others]))
+
+    graph = among_others(
+        ("directed", "1"),
+        ("node", among_others(("id", "-1"), ("label", '"Zo&euml;"'))),
+        ("node", among_others(("id", "+20"), ("label", '"R&D&not"'))),
+        ("edge", among_others(("source", "20"), ("target", "-1"), ("value", "+2.5E-1"))),
+    )
+    (folder / "any.gml").write_text(written(among_others(("graph", graph))), encoding="ascii")
+    assert as_text(load_network(folder / "any.gml"))[1] == {("R&D&not", "Zoë"): 0.25}

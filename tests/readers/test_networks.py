@@ -185,6 +185,7 @@ GRAPHML = '<graphml><key id="w" for="edge" attr.name="weight"><default>3</defaul
         ("a.txt", "edge,node\n1,a\n1,b\n", "pairs nodes with groups"),
         ("a.txt", "% bip unweighted\n1 1\n", "line 1: this network is bipartite"),
         ("a.gml", "graph [\nnode [ id 1 ]\nedge [ source 1 target 2 ] ]", "line 3: there is no node '2'"),
+        ("a.gml", "graph [ directed 2 ]", "'directed' is 0 or 1"),
         ("a.gml", "graph [\nnode [ id 1", "line 2: .* cut short"),
         ("a.net", "*Vertices 2\n*Edges\n1 3\n", "line 3: .* from 1 to 2"),
         ("a.net", "*Vertices 2\n*Matrix\n0 1\n", "line 2: .* cut short"),

@@ -28,12 +28,14 @@ NOT_TABLES = {
 """What each ending promises."""
 
 _COMMENTS = r"(?:\s*+[#%][^\n]*+)*+\s*+"
-_GML_PAIR = rf'(?!graph\b)[a-z]\w*+\s++(?:"[^"]*+"|[\d.]++){_COMMENTS}'
+_GML_TOKEN = rf'(?!graph\s*\[)(?:"[^"]*+"|[\[\]]|[-+.\w]++){_COMMENTS}'
+_GML_PREAMBLE = rf'(?=[a-z]\w*+\s*+[-+.\d"\[])(?:{_GML_TOKEN}){{0,200}}+'
+"""Keys and values that stand before the graph."""
 _FORMATS = (
     (re.compile(r"\s*+%++\s*+MatrixMarket", re.I), read_matrix_market),
     (re.compile(r"\s*+<(?:[?!]|(?:\w++:)?(?:graphml|gexf|html|sbml)\b)", re.I), read_graphml),
     (re.compile(rf"{_COMMENTS}\*\s*+(?:vertices|network|description|arcs|edges)", re.I), read_pajek),
-    (re.compile(rf"{_COMMENTS}(?:{_GML_PAIR}){{0,9}}graph\s*\[", re.I), read_gml),
+    (re.compile(rf"{_COMMENTS}{_GML_PREAMBLE}graph\s*\[", re.I), read_gml),
 )
 _JSON_OBJECT = re.compile(r'\s*+\{\s*+(?:"([^"\n]*+)"\s*+:|\}\s*+\Z)')
 _JSON_LISTS = re.compile(r"\s*+\[\s*+\[")

@@ -9,6 +9,8 @@ from symsis.readers.formats.listing import MAX_NESTING, Collector, FormatError, 
 
 _TOKEN = re.compile(r'"[^"]*"|#[^\n]*|[\[\]\n"]|[^\s\[\]"]+')
 _KEY = re.compile(r"[^\W\d][\w.-]*")
+_ENTITY = re.compile(r"&#?\w{1,32};")
+_DIRECTED = {"0": False, "false": False, "1": True, "true": True}
 _INTEGER = re.compile(r"[-+]?\d{1,18}")
 
 
@@ -23,7 +25,7 @@ def read_gml(text: str) -> Listing:
             if node in names:
                 raise FormatError(line, f"two nodes have the id {shown(node)}")
             name = values.get("label", values.get("name"))
-            names[node] = name and html.unescape(name)
+            names[node] = name and _ENTITY.sub(lambda entity: html.unescape(entity[0]), name)
         elif kind == "edge":
             ends = _id(values, "source", kind, line), _id(values, "target", kind, line)
             links.add(ends, values.get("weight", values.get("value")), line)
@@ -35,7 +37,12 @@ def read_gml(text: str) -> Listing:
         raise InputError("there is no 'graph [ … ]' in this GML file")
     listing = links.declared(names)
     listing.labels = best_labels(listing.labels, [names[node] for node in listing.labels])
-    listing.directed = graph["directed"].lower() in ("1", "true") if "directed" in graph else None
+    if "directed" in graph:
+        if (said := graph["directed"].lower().lstrip("+")) not in _DIRECTED:
+            raise InputError(f"in GML 'directed' is 0 or 1, not {shown(graph['directed'])}")
+        listing.directed = _DIRECTED[said]
+    else:
+        listing.directed = None
     return listing
 
 
