@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import sympy
@@ -26,24 +27,34 @@ class MixedSystem(System):
             [[max(min(r.reactants.get(s, 0), 1), -r.change(s)) for s in model.species] for r in model.reactions]
         )
         """Shape (reactions, species): below these counts a reaction must not fire."""
+        self._functions: dict[tuple[str, ...], Callable[..., Floats]] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_functions": {}}
+
+    def _rates_by(self, *names: str) -> Callable[..., Floats]:
+        """Kept here, since the shared cache would compare two equal models at every step of an integration."""
+        if names not in self._functions:
+            self._functions[names] = _compiled(self.model, names)
+        return self._functions[names]
 
     def _call(self, function: Callable[..., Floats], state: Floats | Ints) -> Floats:
         array = np.asarray(state)
         return function(*(array.tolist() if array.ndim == 1 else np.moveaxis(array, -1, 0)), *self.arguments)
 
     def rates(self, x: Floats) -> Floats:
-        return self._call(_compiled(self.model, ()), x)[..., None, :]
+        return self._call(self._rates_by(), x)[..., None, :]
 
     def rate_gradients(self, x: Floats) -> Floats:
         """∂w_r/∂x, of shape (..., reactions, width)."""
-        slopes = self._call(_compiled(self.model, self.model.free), x)
+        slopes = self._call(self._rates_by(*self.model.free), x)
         return slopes.reshape(*np.shape(x)[:-1], *self.jumps.shape)
 
     def rates_pullback(self, x: Floats, weights: Floats) -> Floats:
         return (weights @ self.rate_gradients(x))[..., 0, :]
 
     def rates_derivative(self, x: Floats, name: str) -> Floats:
-        return self._call(_compiled(self.model, (name,)), x)[..., None, :]
+        return self._call(self._rates_by(name), x)[..., None, :]
 
     def jacobian(self, x: Floats) -> Floats:
         return self.jumps.T @ self.rate_gradients(x)
