@@ -1,8 +1,10 @@
 """What can go wrong, by whose move it is next."""
 
 import difflib
+import math
 from collections.abc import Iterable
 from numbers import Integral
+from typing import SupportsFloat
 
 
 class SymsisError(Exception):
@@ -43,3 +45,11 @@ def whole_number(value: object, what: str, least: int, most: int | None = None) 
         span = f"from {least}" if most is None else f"from {least} to {most:,}"
         raise InputError(f"{what} must be a whole number {span}, not {value}")
     return int(value)
+
+
+def positive_number(value: object, what: str, *, finite: bool = True) -> float:
+    """An argument that measures something, or an error."""
+    number = float(value) if isinstance(value, SupportsFloat) else math.nan
+    if not number > 0 or (finite and number == math.inf):
+        raise InputError(f"{what} must be a positive{', finite' * finite} number, not {value!r}")
+    return number

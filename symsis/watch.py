@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Callable
 
-from symsis.errors import InputError, MethodError
+from symsis.errors import InputError, MethodError, positive_number
 
 Progress = Callable[[str, float | None], None]
 """Called with what is under way and the share of it that is done, where that is known."""
@@ -14,9 +14,9 @@ class Watch:
     """A clock that starts now. Solvers call `check` between steps; samplers settle for less once it has `expired`."""
 
     def __init__(self, time_limit: float | None = None, progress: Progress | None = None) -> None:
-        if time_limit is not None and not time_limit > 0:
-            raise InputError(f"the time limit must be a positive number of seconds, not {time_limit}")
-        self.time_limit = time_limit
+        if progress is not None and not callable(progress):
+            raise InputError("progress must be a function of what is under way and the share of it that is done")
+        self.time_limit = None if time_limit is None else positive_number(time_limit, "the time limit", finite=False)
         self.progress = progress
         self._start = time.monotonic()
 

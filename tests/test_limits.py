@@ -12,8 +12,9 @@ import contextlib, io, json, resource, sys
 from symsis.cli.main import run
 import symsis.sweep.run, symsis.questions.extinction
 resource.setrlimit(resource.RLIMIT_AS, (2**31, 2**31))
+resource.setrlimit(resource.RLIMIT_CPU, (120, 120))
 for line in json.load(sys.stdin):
-    with contextlib.redirect_stderr(io.StringIO()) as said:
+    with contextlib.redirect_stderr(io.StringIO()) as said, contextlib.redirect_stdout(io.StringIO()):
         status = run(line.split())
     print(json.dumps([status, said.getvalue()]))
 """
@@ -38,12 +39,32 @@ COMMANDS = {
     "to 250,000": "sensitivity sis beta=2 --of trajectory --until 1 --points 1000000000",
     "to 8": "derive sis --terms 1000",
     "3,000,000": "generate dorogovtsev-mendes nodes=1e9 --out big.txt",
+    "use --method ffs": "extinction sis beta=2 N=300 --method gillespie --seed 1",
+    "24 can be told apart": "extinction sis beta=2:3:5 mu=1:1.5:5 N=10:20:6 --method exact --workers 1 --plot no.png",
+    "at most 200 individuals": "derive leap.txt",
+    "up to 256 species": "simulate stages.txt --network pair.txt --start A0=2 --until 1",
+    "the limit is 5,000": "simulate crowd.txt --network eight.txt --start A=50% --until 1 --method ode",
+    "discrete time is 10": "prevalence rivals.txt --network pair.txt --start A=50% --method mmca",
+    "the limit is 3,000": "reductions sis beta=2 --network ring.txt --method centrality --bins 3001",
+    "the limit is 300": "path waning.txt",
+}
+FILES = {
+    "leap.txt": "A -> 202 A @ 1\nA -> 0 @ 1",
+    "stages.txt": "".join(f"A{k} -> A{k + 1} @ 1\n" for k in range(256)),
+    "crowd.txt": "A + B + C + D + E + F + G + H -> 2 B + C + D + E + F + G + H @ 1\nB -> A @ 1\nextinct: B",
+    "rivals.txt": "".join(f"A -> B{k} @ 0.01\n" for k in range(11)),
+    "waning.txt": "S + I -> 2 I @ 3\nI -> R @ 1\nR -> S @ 1e-6",
+    "pair.txt": "1 2",
+    "eight.txt": "{1, 2, 3, 4, 5, 6, 7, 8}",
+    "ring.txt": "".join(f"{k} {(k + 1) % 3001}\n" for k in range(3001)),
 }
 
 
 @pytest.mark.capped
 def test_past_each_limit(tmp_path):
     cases = dict(COMMANDS)
+    for name, text in FILES.items():
+        (tmp_path / name).write_text(text)
     for k, (message, text) in enumerate(MODELS.items()):
         (tmp_path / f"{k}.txt").write_text(text)
         cases[message] = f"derive {k}.txt"

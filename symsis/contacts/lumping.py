@@ -1,7 +1,7 @@
 """The arithmetic of classes: checked entries, bins, and averages over them."""
 
 from numbers import Rational, Real
-from typing import Any
+from typing import Any, SupportsFloat
 
 import numpy as np
 import sympy
@@ -73,7 +73,7 @@ def equal_bins(values: Floats, bins: int) -> Ints:
 
 def width_bins(degrees: Floats, shares: Floats, width: float) -> Ints:
     """The bin of each class: by rising degree, a bin closes once it holds the share `width` of the ends of links."""
-    if not 0 <= width <= 1:
+    if not isinstance(width, SupportsFloat) or not 0 <= width <= 1:
         raise InputError(f"the width of a bin must lie from 0 to 1, not {width}")
     bins = np.empty(len(degrees), dtype=np.int64)
     current, held, full = 0, 0.0, width * (shares @ degrees) * (1 - 1e-12)

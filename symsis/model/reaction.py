@@ -99,6 +99,8 @@ def by_name(expression: sympy.Expr, species: tuple[str, ...]) -> sympy.Expr:
 
 
 def _side(side: Mapping[str, int], most: int) -> dict[str, int]:
+    if not isinstance(side, Mapping):
+        raise InputError("a side of a reaction maps species to numbers, as in {'I': 2}; symsis.parse_model reads text")
     found: dict[str, int] = {}
     for given, number in side.items():
         name = canonical(str(given))

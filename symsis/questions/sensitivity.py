@@ -1,12 +1,11 @@
 """How the threshold, the prevalence, the action or a trajectory responds to each parameter."""
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from symsis.errors import InputError, NotApplicableError, suggestion, whole_number
+from symsis.errors import InputError, NotApplicableError, positive_number, suggestion, whole_number
 from symsis.questions.responses import Elasticity, Response, Sensitivity, Treatment
 from symsis.questions.setup import ModelLike, Setup, Start, Values, as_model, control_name, set_up
 from symsis.questions.starts import start_state
@@ -163,11 +162,11 @@ def _of_action(setup: Setup, watch: Watch) -> Sensitivity:
 
 def _of_trajectory(setup: Setup, until: float | None, points: int, watch: Watch) -> Sensitivity:
     system, model = setup.system, setup.system.model
-    if until is None or not 0 < until < math.inf:
-        raise InputError("--of trajectory needs a positive last time, as in --until 50")
+    if until is None:
+        raise InputError("--of trajectory needs a last time, as in --until 50")
     most = MAX_ROWS // (len(model.parameters) * len(model.species))
     points = whole_number(points, "for this model, --points", 2, most)
-    times = np.linspace(0, until, points)
+    times = np.linspace(0, positive_number(until, "until"), points)
     densities, slopes = forward_sensitivities(system, start_state(setup, watch), times, watch)
     # A species that a conserved sum removes is a difference, and so known only to the error of the others.
     floor = np.array([0 if name in model.free else 1e-9 for name in model.species]) * np.abs(densities).max()

@@ -1,6 +1,5 @@
 """From the arguments that all questions share to a system."""
 
-import os
 import secrets
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -11,7 +10,7 @@ import numpy as np
 from symsis.arrays import Floats, Ints
 from symsis.contacts.classes import Classes
 from symsis.contacts.structure import Contacts
-from symsis.errors import InputError, suggestion, whole_number
+from symsis.errors import InputError, positive_number, suggestion, whole_number
 from symsis.files import FilePath
 from symsis.model.model import Model
 from symsis.model.symbols import SIZE, Number, parameter
@@ -135,11 +134,7 @@ def set_up(
 
 
 def as_model(model: ModelLike) -> Model:
-    if isinstance(model, Model):
-        return model
-    if not isinstance(model, str | os.PathLike):
-        raise InputError(f"expected a Model, a built-in name or a path, not {type(model).__name__}")
-    return load_model(model)
+    return model if isinstance(model, Model) else load_model(model)
 
 
 def as_structure(network: object, model: Model) -> Contacts | Classes | None:
@@ -195,7 +190,6 @@ def chosen_seed(seed: int | None) -> int:
 
 def effort(method: str, seed: int, error: float, workers: Workers, watch: Watch) -> Effort:
     """Each method has its own stream of the seed, so its answer does not depend on which others were asked for."""
-    if not 0 < error < np.inf:
-        raise InputError(f"the target error must be positive, not {error}")
+    error = positive_number(error, "the target error")
     pool = workers if isinstance(workers, Pool) else Threads(workers)
     return Effort(np.random.SeedSequence(seed, spawn_key=tuple(method.encode())), error, pool, watch)

@@ -1,13 +1,12 @@
 """Time courses: an ensemble of stochastic runs, or the solution of the rate equations."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from symsis.arrays import Floats, Ints
-from symsis.errors import InputError, whole_number
+from symsis.errors import InputError, positive_number, whole_number
 from symsis.model.symbols import SIZE, count, with_size
 from symsis.questions.result import Result
 from symsis.questions.setup import (
@@ -207,13 +206,12 @@ def simulate(
 
 
 def _times(until: float, points: int | None, species: int, whole: bool) -> Floats:
-    if not isinstance(until, int | float | np.number) or not 0 < until < math.inf:
-        raise InputError(f"until must be a positive, finite time, not {until}")
+    until = positive_number(until, "until")
     points = _POINTS if points is None else whole_number(points, "points", 2)
     if points * species > MAX_NUMBERS:
         raise InputError(f"{points:,} points of {species} species exceed the limit of {MAX_NUMBERS:,} numbers")
     if whole and until != int(until):
         raise InputError(f"in discrete time, until is a whole number of steps, not {until}")
-    times = np.arange(points) * float(until) / (points - 1)
+    times = np.arange(points) * until / (points - 1)
     times[-1] = until
     return np.unique(times.round()) if whole else times

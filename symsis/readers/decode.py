@@ -3,7 +3,9 @@
 import codecs
 import gzip
 import io
+import os
 import zlib
+from collections.abc import Iterator
 from pathlib import Path
 
 from symsis.errors import InputError
@@ -11,6 +13,8 @@ from symsis.files import FilePath
 
 MAX_FILE_BYTES = 2**30
 """After decompression."""
+_TIGHTEST = 1032
+"""The most bytes that one byte of gzip can stand for."""
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -34,21 +38,26 @@ def read_bytes(path: FilePath, limit: int = MAX_FILE_BYTES) -> bytes:
     """The content of a file, unpacked if it is gzip."""
     try:
         with Path(path).open("rb") as file:
-            packed = file.peek(2)[:2] == b"\x1f\x8b"
-            return _at_most(gzip.GzipFile(fileobj=file) if packed else file, limit, path)
+            source = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
+            if file.seekable() and os.fstat(file.fileno()).st_size * (1 if source is file else _TIGHTEST) > limit:
+                for _ in _chunks(source, limit, path):  # measured before any of it is kept
+                    pass
+                source.seek(0)
+            content = io.BytesIO()
+            content.writelines(_chunks(source, limit, path))
+            return content.getvalue()
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
         raise InputError(f"{path}: the gzip file is damaged ({error})") from None
     except OSError as error:
         raise InputError(f"cannot read {path}: {(error.strerror or str(error)).lower()}") from None
 
 
-def _at_most(file: io.BufferedIOBase, limit: int, path: FilePath) -> bytes:
-    content = io.BytesIO()
+def _chunks(file: io.BufferedIOBase, limit: int, path: FilePath) -> Iterator[bytes]:
+    size = 0
     while chunk := file.read(2**22):
-        if content.tell() + len(chunk) > limit:
+        if (size := size + len(chunk)) > limit:
             raise InputError(f"{path} holds more than the limit of {limit / 2**20:,.0f} MiB")
-        content.write(chunk)
-    return content.getvalue()
+        yield chunk
 
 
 def decode(data: bytes, source: FilePath = "the file") -> str:

@@ -33,6 +33,8 @@ def parse_model(text: str, *, name: str = "model") -> Model:
     >>> model.parameters, model.defaults
     (('beta', 'mu'), {'mu': 19/20})
     """
+    if not isinstance(text, str):
+        raise InputError(f"model text must be a string, not {type(text).__name__}; symsis.load_model reads a file")
     return read_model_text(tidy(text), name, "")
 
 

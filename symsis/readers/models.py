@@ -1,5 +1,6 @@
 """A model from a built-in name, a text file or an SBML file."""
 
+import os
 import re
 from collections.abc import Sequence
 from importlib.resources import files
@@ -54,6 +55,8 @@ def load_model(source: FilePath, *, extinct: str | Sequence[str] | None = None) 
 
 
 def _load(source: FilePath) -> Model:
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"expected a built-in model's name or a path, not {type(source).__name__}")
     path = Path(source)
     if isinstance(source, str):
         builtin = builtin_texts()

@@ -12,7 +12,7 @@ from symsis.solvers.flow import steps
 from symsis.solvers.linear import Linear, scales
 from symsis.solvers.newton import newton, present
 from symsis.solvers.ode import UnsettledError, integrate, rate_range, settle
-from symsis.solvers.path_guess import first_guess
+from symsis.solvers.path_guess import first_guess, spiral_mode
 from symsis.solvers.path_mesh import Climb, converge, sketch
 from symsis.solvers.path_moves import Chart
 from symsis.solvers.path_segments import Action, Polygon
@@ -77,6 +77,7 @@ class Exits:
 
     def __call__(self, start: Floats) -> list[Exit]:
         """All exits that lead through a steady state of a well-mixed population; on a structure, one."""
+        spiral_mode(self.system, start)  # refused before any trajectory is followed through all those turns
         if not isinstance(self.system, MixedSystem):
             return [self._searched(start)]
         found = (self._onto_face(start, end.x) or self._over_saddle(start, end.x) for end in self._steady)
@@ -140,7 +141,10 @@ class Exits:
         # Trajectories from near the end can dip too deep to follow, so they are asked only where there is doubt.
         sure = len(rivals) == 1 and spectrum(Linear(system, end, before & ~after)).unstable
         near = np.where(after, start, 0.05 * start) if sure else end + 1e-6 * (start - end)
-        return Exit(system, start, end, end, self.watch) if self._returns(near, start) else None
+        fate = self._fate(near, start)
+        if sure and fate is not None and same(fate, end):  # the end repels, so even that trajectory has dipped too deep
+            fate = self._fate(np.where(system.infected, near, start), start)
+        return Exit(system, start, end, end, self.watch) if fate is not None and same(fate, start) else None
 
     def _over_saddle(self, start: Floats, saddle: Floats) -> Exit | None:
         """The exit over a state with one unstable direction, if that leads to the start on just one side."""

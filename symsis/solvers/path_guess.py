@@ -19,11 +19,22 @@ _DECAY = 20.0
 _TURN_PER_SEGMENT = 0.45
 
 
+def spiral_mode(system: System, start: Floats) -> complex | None:
+    """The slowest marked oscillation of the population as a whole about a state. Refuses one of too many turns."""
+    modes = [mode for mode in _collective_modes(system, start, start) if mode.imag > -0.7 * mode.real > 0]
+    mode = max(modes, key=lambda mode: mode.real, default=None)
+    if mode is not None and (turns := _GROWTH * mode.imag / (-2 * np.pi * mode.real)) > MAX_TURNS:
+        raise NotApplicableError(
+            f"the endemic state is so weakly damped that the optimal path circles it some {turns:,.0f} times;"
+            f" the limit is {MAX_TURNS}. 'exact' and 'ffs' need no path"
+        )
+    return mode
+
+
 def first_guess(action: Action, start: Floats, end: Floats, watch: Watch) -> Polygon:
-    """A spiral if the population as a whole oscillates markedly about the start, else about a straight line."""
-    modes = [mode for mode in _collective_modes(action.system, start, start) if mode.imag > -0.7 * mode.real > 0]
-    if modes:
-        return _spiral(action, start, end, max(modes, key=lambda mode: mode.real), watch)
+    """A spiral if the population oscillates about the start, else about a straight line."""
+    if (mode := spiral_mode(action.system, start)) is not None:
+        return _spiral(action, start, end, mode, watch)
     return action.through(_line(action.system, start, end, np.sin(np.linspace(0, np.pi / 2, FIRST_SEGMENTS + 1)) ** 2))
 
 
@@ -51,11 +62,6 @@ def _spiral(action: Action, start: Floats, end: Floats, mode: complex, watch: Wa
     the problem near the focus is quadratic and the turns appear at once.
     """
     system, step, decay = action.system, _TURN_PER_SEGMENT / abs(mode), -mode.real
-    if (turns := _GROWTH * mode.imag / (2 * np.pi * decay)) > MAX_TURNS:
-        raise NotApplicableError(
-            f"the endemic state is so weakly damped that the optimal path circles it some {turns:,.0f} times;"
-            f" the limit is {MAX_TURNS}"
-        )
     times = [step] * int((_GROWTH + 4) / (decay * step))
     slowest = max(min(abs(value.real) for value in _collective_modes(system, end, start)), 1e-3 * decay)
     winding = sum(times)

@@ -42,3 +42,19 @@ def test_the_action_alone_needs_no_size():
 
 def test_a_notebook_gets_markdown():
     assert "| exact" in symsis.extinction("sis", {"beta": 2, "N": 20}, method="exact")._repr_markdown_()
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"time_limit": "60"}, "the time limit must be a positive number, not '60'"),
+        ({"error": 0}, "the target error must be a positive, finite number"),
+        ({"progress": True}, "progress must be a function"),
+        ({"method": 1}, "the method must be a name"),
+        ({"workers": 1.5}, "workers must be a whole number from 1 to 4,096"),
+        ({"model": None}, "name or a path, not NoneType"),
+    ],
+)
+def test_an_argument_of_the_wrong_kind_is_named(options, message):
+    with pytest.raises(symsis.InputError, match=message):
+        symsis.extinction(**{"model": "sis", "values": {"beta": 2, "N": 10}} | options)

@@ -37,7 +37,7 @@ def sbml(math, functions=""):
 
 def refusals(folder, cases):
     for k, (content, _, _) in enumerate(cases):
-        (folder / str(k)).write_bytes(gzip.compress(content.encode(), 1))
+        (folder / str(k)).write_bytes(content if isinstance(content, bytes) else gzip.compress(content.encode(), 1))
     lines = [command.format(k) for k, (_, command, _) in enumerate(cases)]
     done = subprocess.run(
         [sys.executable, "-c", CHILD, json.dumps(lines)],
@@ -55,10 +55,12 @@ def refusals(folder, cases):
 ENTITIES = '<?xml version="1.0"?><!DOCTYPE x [<!ENTITY a "aaaa"><!ENTITY b "&a;&a;&a;">]>'
 
 
-def test_contact_structures(tmp_path):
+def test_contact_structures_and_the_size_of_files(tmp_path):
     crowd = "\n".join(f"0 {i} {j}" for i in range(45) for j in range(i) if i // 3 != j // 3)
     complete = "\n".join(f"{i} {j}" for i in range(200) for j in range(i))
     cases = [
+        (gzip.compress(b"1 2\n" * 2**22, 1) * 65, "network {}", "limit of 1,024 MiB"),
+        ("#" * (2**25 + 1), "derive {}", "limit of 32 MiB"),
         ("*Vertices 999999999999\n", "network {}", "limit of 20,000,000"),
         ("%%MatrixMarket matrix coordinate pattern general\n99999999 99999999 0\n", "network {}", "limit of 20,"),
         ("%%MatrixMarket matrix array real general\n9999999 9999999\n1\n", "network {}", "cut short"),
