@@ -20,8 +20,11 @@ if TYPE_CHECKING:
 MAX_STEPS = 2_000_000
 MAX_DENSITY = 1e100
 """A density beyond this is an explosion."""
-_DEEPEST = 1e-100
-"""A species that is dying out is followed to its own relative accuracy down to this density."""
+_DEEPEST, _DEEPEST_SPARSE = 1e-100, 1e-25
+"""A species that is dying out is followed to its own relative accuracy down to this density, and held just below it.
+
+Left to sink further it would be lost in rounding, and come back too late, never, or with the wrong sign.
+"""
 
 
 def steps(
@@ -32,6 +35,7 @@ def steps(
     accuracy: float = 1e-10,
     by: Sequence[str] = (),
     directions: Floats | None = None,
+    timed: bool = False,
 ) -> "Iterator[LSODA]":
     """Yield the integrator after each step from time 0 to `end`.
 
@@ -40,6 +44,7 @@ def steps(
 
     For a sparse system LSODA's corrector is given only the diagonal blocks of the Jacobian: that keeps it stable round
     hubs, and costs no accuracy and no fill-in.
+    A species that sinks too deep to follow comes back too early. Where the course must be `timed`, that is an error.
     """
     from scipy.integrate import LSODA
 
@@ -51,27 +56,32 @@ def steps(
     side = size if is_dense(system) else system.width
     band = {"lband": side - 1, "uband": side - 1} if extra or side < size else {}
 
+    groups, deepest = _vanishing(system, x0), depth(system)
+    seeds = np.any([0 * x0, *groups], axis=0) & (x0 > 0)
+    trickle, sunk = np.zeros(size), np.zeros(len(groups), dtype=bool)
+
     def change(time: float, y: Floats) -> Floats:
         x = y[:size]
         drift = system.drift(x)
         if not np.isfinite(drift).all():  # as a root of a density that rounding has made negative
             drift = system.drift(x := np.maximum(x, 0))
+        drift = drift + trickle
         return np.concatenate([drift, _tangents(system, x, y[size:], by)]) if extra else drift
 
     def slopes(time: float, y: Floats) -> Floats:
         blocks = np.nan_to_num(diagonal_blocks(system, y[:size]), posinf=0, neginf=0)
         return _banded(np.tile(blocks, (1 + extra, 1, 1))) if band else blocks[0]
 
-    groups = _vanishing(system, x0)
     time, y, count = 0.0, np.concatenate([x0, directions.ravel()]), 0
     while time < end:
         floor = scales(system, y[:size])
-        levels = _levels(groups, y[:size])
+        levels = np.maximum(_levels(groups, y[:size]), deepest)
         for group, level in zip(groups, levels, strict=True):
             floor[group] = level if is_dense(system) else min(1.0, 1e3 * level)
         absolute = np.concatenate([1e-3 * floor, np.tile(floor, extra)]) * accuracy
         # Left to itself, LSODA would leap from a state that is all but steady, and fail.
         stiffness = np.abs(slopes(time, y)).max()
+        trickle[seeds] = 1e-3 * deepest * stiffness
         first = min(end - time, max(1e-5 / stiffness, 1e-14 * time)) if stiffness else None
         solver = LSODA(change, time, y, end, first, rtol=accuracy, atol=absolute, jac=slopes, **band)
         while solver.status == "running":
@@ -88,9 +98,19 @@ def steps(
                 raise MethodError(
                     f"the rate equations reach only t = {time:.6g} within the limit of {MAX_STEPS:,} steps"
                 )
+            if timed or count % 4 == 0:
+                now = _levels(groups, y[:size])
+                if timed and np.any(sunk & (now > 1e3 * deepest)):
+                    raise _too_deep(system, groups[np.argmax(sunk * now)], time)
+                sunk |= now < deepest
             yield solver
-            if count % 4 == 0 and is_dense(system) and np.any(_levels(groups, y[:size]) < 1e-3 * levels):
+            if count % 4 == 0 and (timed or is_dense(system)) and np.any(np.maximum(now, deepest) < 1e-3 * levels):
                 break
+
+
+def depth(system: System) -> float:
+    """The density below which a species that is dying out is not followed."""
+    return _DEEPEST if is_dense(system) else _DEEPEST_SPARSE
 
 
 def _tangents(system: System, x: Floats, flat: Floats, by: Sequence[str]) -> Floats:
@@ -123,7 +143,7 @@ def _vanishing(system: System, x0: Floats) -> list[Mask]:
 
 
 def _levels(groups: list[Mask], x: Floats) -> Floats:
-    return np.array([max(np.abs(x[group]).max(), _DEEPEST) for group in groups])
+    return np.array([np.abs(x[group]).max() for group in groups])
 
 
 def _check_signs(system: System, x0: Floats, x: Floats, time: float) -> None:
@@ -137,6 +157,15 @@ def _failure(system: System, x0: Floats, x: Floats, time: float) -> Exception:
     if np.abs(x).max() > 1e3 * (np.abs(x0).max() or 1.0) and not system.model.closed:
         return explosion(system, x, f"near t = {time:.6g}")
     return MethodError(f"the rate equations cannot be followed past t = {time:.6g}: a rate is singular or jumps there")
+
+
+def _too_deep(system: System, group: Mask, time: float) -> MethodError:
+    names = ", ".join(np.array(system.model.free)[group[: system.width]])
+    return MethodError(
+        f"the rate equations cannot be followed past t = {time:.4g}: {names} fell below a density of "
+        f"{depth(system):.0e}, at which any real population has lost it, and grows again. Choose an earlier --until, "
+        "or a --start nearer the endemic state"
+    )
 
 
 def explosion(system: System, x: Floats, when: str) -> NotApplicableError:

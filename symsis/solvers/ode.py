@@ -6,7 +6,7 @@ import numpy as np
 
 from symsis.arrays import Floats
 from symsis.errors import InputError, MethodError
-from symsis.solvers.flow import explosion, steps
+from symsis.solvers.flow import depth, explosion, steps
 from symsis.solvers.linear import Linear, is_dense, scales
 from symsis.solvers.newton import newton, present
 from symsis.solvers.stability import attracts, spectrum
@@ -54,11 +54,12 @@ def integrate(
     found = np.empty((len(times), *first.shape))
     done = int(np.searchsorted(times, 0, side="right"))
     found[:done] = first
-    for solver in steps(system, x0, times[-1], watch, 1e-11 if is_dense(system) else 1e-8, by):
+    for solver in steps(system, x0, times[-1], watch, 1e-11 if is_dense(system) else 1e-8, by, timed=True):
         if solver.t >= times[done]:
             between, reached = solver.dense_output(), int(np.searchsorted(times, solver.t, side="right"))
             for k in range(done, reached):
-                found[k] = observe(between(times[k]))
+                y = between(times[k])
+                found[k] = observe(np.where(np.abs(y) < 1e3 * depth(system), 0.0, y))
             done = reached
             watch.show("integrating the rate equations", done / len(times))
     return found

@@ -141,10 +141,7 @@ class Exits:
         # Trajectories from near the end can dip too deep to follow, so they are asked only where there is doubt.
         sure = len(rivals) == 1 and spectrum(Linear(system, end, before & ~after)).unstable
         near = np.where(after, start, 0.05 * start) if sure else end + 1e-6 * (start - end)
-        fate = self._fate(near, start)
-        if sure and fate is not None and same(fate, end):  # the end repels, so even that trajectory has dipped too deep
-            fate = self._fate(np.where(system.infected, near, start), start)
-        return Exit(system, start, end, end, self.watch) if fate is not None and same(fate, start) else None
+        return Exit(system, start, end, end, self.watch) if self._returns(near, start) else None
 
     def _over_saddle(self, start: Floats, saddle: Floats) -> Exit | None:
         """The exit over a state with one unstable direction, if that leads to the start on just one side."""

@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
+import symsis
 from symsis import MethodError, NotApplicableError, parse_model
 from symsis.questions.setup import set_up
 from symsis.solvers.ode import UnsettledError, integrate, settle
@@ -62,3 +63,30 @@ def test_a_parameter_without_a_threshold_is_named():
 
 def test_the_threshold_of_sir_does_not_depend_on_the_order_of_the_reactions():
     assert threshold(system_of("I -> R @ 0.25\nS + I -> 2 I @ beta\nextinct: I", beta=1), "beta") == pytest.approx(0.25)
+
+
+WANING = symsis.parse_model("S + I -> 2 I @ 3\nI -> R @ 1\nR -> S @ w")
+RING = [(k, (k + 1) % 200, 0.5) for k in range(200)]
+
+
+@pytest.mark.parametrize(("network", "w"), [(None, 1e-3), (RING, 5e-3)], ids=["mixed", "ring"])
+def test_a_second_wave_out_of_a_deep_trough_comes_on_time(network, w):
+    def in_logarithms(_, y):
+        infected, recovered = np.exp(y[0]), y[1]
+        return [3 * (1 - infected - recovered) - 1, infected - w * recovered]
+
+    found = symsis.simulate(WANING, {"w": w}, start={"I": "1%"}, until=1 / w, points=21, method="ode", network=network)
+    exact = solve_ivp(in_logarithms, (0, 1 / w), [np.log(0.01), 0], t_eval=found.times, rtol=1e-10, atol=1e-12).y[0]
+    assert exact.min() < -25 and exact[exact.argmin() :].max() > -12
+    assert np.log(found.mean["I"] / (1 if network is None else 200)) == pytest.approx(exact, abs=0.01)
+
+
+@pytest.mark.parametrize("network", [None, RING], ids=["mixed", "ring"])
+def test_a_trough_too_deep_to_follow_ends_a_time_course(network):
+    with pytest.raises(symsis.MethodError, match="I fell below a density of"):
+        symsis.simulate(WANING, {"w": 3e-4}, start={"I": "1%"}, until=5000, method="ode", network=network)
+
+
+def test_a_trough_too_deep_to_follow_does_not_change_where_the_equations_end():
+    found = symsis.prevalence(WANING, {"w": 3e-4}, start={"I": "1%"})["mf"].prevalence
+    assert found == pytest.approx(2 / 3 * 3e-4 / (1 + 3e-4))
