@@ -67,6 +67,8 @@ def converge(action: Action, polygon: Polygon, watch: Watch) -> Climb:
             if need.max() > 2.5 * need.mean() or found.residual > 1e-2:
                 polygon = sketch(action, _respaced(action, polygon, need, count), watch, rounds=5)
         found = descend(action, polygon, tolerance, patience if actions else patience // 5, watch)
+        if polygon.timed and not actions:  # the turns of a long spiral settle slowly, and here at the least cost
+            found = descend(action, found.polygon, MAX_ERROR, patience, watch)
         actions.append(found.polygon.action)
         if len(actions) > 2:
             error = abs(4 * actions[-1] - 5 * actions[-2] + actions[-3]) / 3
