@@ -4,11 +4,13 @@ import codecs
 import gzip
 import io
 import os
+import re
+import warnings
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
-from symsis.errors import InputError
+from symsis.errors import InputError, SymsisWarning
 from symsis.files import FilePath
 
 MAX_FILE_BYTES = 2**30
@@ -30,6 +32,8 @@ _ARCHIVES = {
     b"BZh9": "compressed with bzip2",
     b"\xfd7zXZ": "compressed with xz",
 }
+_GARBLED = re.compile("[¡-ÿ]{4,20}")
+"""What the code pages of other scripts look like in Windows-1252."""
 _TIDY = {"\r\n": "\n", "\r": "\n", "\u2028": "\n", "\u2029": "\n", "\u00a0": " ", "\u202f": " ", "\u2007": " "}
 _TIDY |= {"\u200b": "", "\ufeff": ""}
 
@@ -80,6 +84,9 @@ def decode(data: bytes, source: FilePath = "the file") -> str:
             text = data.decode("cp1252")
         except UnicodeDecodeError:
             raise InputError(f"{source} is not text in UTF-8, UTF-16 or Windows-1252") from None
+        if garbled := _GARBLED.search(text):
+            remark = f"{source} is read as Windows-1252, in which it has words such as '{garbled[0]}'"
+            warnings.warn(f"{remark}; if that is wrong, save it as UTF-8", SymsisWarning, stacklevel=2)
     if "\0" in text:
         raise InputError(f"{source} is not a text file")
     return tidy(text)

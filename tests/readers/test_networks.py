@@ -162,6 +162,8 @@ def test_a_set_alone_has_links_only_with_its_faces(read):
     ("text", "remark"),
     [
         ("1 2\n2 3\n3 4\nNA 1\n", "every node is a number but 'NA'"),
+        ("Ann,Bo\nBo,Cy\nCy,ANN.\n", "'Ann' and 'ANN.' are read as two nodes"),
+        ("Иван,Bo\nBo,Cy\n".encode("cp1251"), "read as Windows-1252, in which it has words such as 'Èâàí'"),
         ("source,target,seconds\na,b,3\n", "columns not used: 'seconds'"),
         ("# Directed graph: calls\n1 2\n2 1\n2 3\n", "unless you give --directed"),
         ("Ward three\n1 2\n2 3\n3 4\n", "taken for a heading"),

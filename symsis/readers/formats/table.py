@@ -3,6 +3,7 @@
 import itertools
 import math
 import re
+import unicodedata
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 
@@ -164,7 +165,7 @@ def column_weights(block: Block, column: int) -> Floats:
 
 
 def _labelled(numbering: Numbering, kind: str, header: Header) -> tuple[Sequence[Hashable], Ints]:
-    """`node_labels`, with a remark where a few words stand among numbers: they are more often slips than names."""
+    """`node_labels`, with a remark on what is more often a slip than a name: a word among numbers, or a twin."""
     names = list(map(str, numbering))[1:]
     labels, index = node_labels(names)
     if labels and isinstance(labels[0], str) and not header.layout:
@@ -172,7 +173,22 @@ def _labelled(numbering: Numbering, kind: str, header: Header) -> tuple[Sequence
         strays = list(itertools.islice(words, _STRAYS + 1))
         if 0 < len(strays) <= min(_STRAYS, len(names) / 4):
             header.remarks.append(f"every {kind} is a number but {', '.join(map(shown, strays))}; is that meant?")
+        if twins := _twins(names):
+            header.remarks.append(f"{shown(twins[0])} and {shown(twins[1])} are read as two {kind}s; is that meant?")
     return labels, index
+
+
+def _twins(names: list[str]) -> tuple[str, str] | None:
+    """Two names that differ only in case, in the width of their letters or by a full stop."""
+    seen: dict[str, str] = {}
+    for name in names:
+        if len(name) > 1 and (first := seen.setdefault(_folded(name), name)) != name:
+            return first, name
+    return None
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).casefold().rstrip(".")
 
 
 def node_labels(names: list[str]) -> tuple[Sequence[Hashable], Ints]:
