@@ -132,7 +132,7 @@ class _Writer:
             " at the rates ", Math("F", "F"), ", and move on at the rates ", Math("V", "V"), ". ", R0,
             " is the largest eigenvalue of the next-generation matrix ", Math("F·V⁻¹", "F V^{-1}"), ".",
         )  # fmt: skip
-        matrices = {"F": found.infections, "V": found.transitions}
+        matrices = {"F": found.infections.applyfunc(tidy), "V": found.transitions.applyfunc(tidy)}
         lines = [Equation(Math(n, n), m[0] if len(m) == 1 else sympy.ImmutableMatrix(m)) for n, m in matrices.items()]
         self._show(*(lines if found.matrix.rows <= 6 else []), Equation(R0, found.radius))
         self._text("A few infected die out where ", R0, " is below 1, and spread where it is above.")
