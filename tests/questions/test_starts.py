@@ -33,4 +33,4 @@ def test_scatter_draws_whole_nodes():
     assert start_state(setup, Watch()) == pytest.approx([0.3] * 10)
     assert sorted(start_state(setup, Watch(), np.random.default_rng(1))) == [0] * 7 + [1] * 3
     with pytest.raises(InputError, match="--network"):
-        start_state(set_up("sis", {"beta": 2}), Watch(), np.random.default_rng(1))
+        set_up("sis", {"beta": 2}, scatter=True)

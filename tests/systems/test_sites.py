@@ -64,7 +64,7 @@ def system(request, monkeypatch):
     if not request.param:
         monkeypatch.setattr(fields, "_DENSE_BLOCKS", 0)
         monkeypatch.setattr(fields, "_CHUNK", 1)
-        monkeypatch.setattr(quenched, "_DENSE_DIMENSION", 0)
+        monkeypatch.setattr(quenched, "DENSE_DIMENSION", 0)
         monkeypatch.setattr("symsis.contacts.exposure._MERGED_FACES", 0)
     return SiteSystem(parse_model(RICH), VALUES, structure(directed=request.param))
 
