@@ -37,6 +37,7 @@ def extensions(sources: list[Path]) -> list[Extension]:
         "initializedcheck": SANITIZE,
         "wraparound": False,
         "cdivision": True,
+        "show_performance_hints": not SANITIZE,
     }
     folder = "build/checked" if SANITIZE else "build/cython"
     return cythonize(modules, compiler_directives=directives, build_dir=folder, shared_utility_qualified_name=SHARED)

@@ -27,8 +27,9 @@ def compile_pdf(source: Path) -> list[str]:
     """Run pdflatex, twice so that long tables settle, and return its errors and the lines that overflow."""
     command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", source.name]
     for _ in range(2):
-        log = subprocess.run(command, cwd=source.parent, capture_output=True, text=True, errors="replace").stdout
-    return [line for line in log.splitlines() if line.startswith(("!", "Overfull"))]
+        done = subprocess.run(command, cwd=source.parent, capture_output=True, text=True, errors="replace")
+    faults = [line for line in done.stdout.splitlines() if line.startswith(("!", "Overfull"))]
+    return [*faults, f"! pdflatex ended with status {done.returncode}"] if done.returncode else faults
 
 
 @click.command()

@@ -38,7 +38,8 @@ def test_csv_keeps_names_as_text_and_numbers_as_numbers():
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="TeX is not installed")
-def test_awkward_names_and_long_formulas_compile_without_overflow(tmp_path):
+def test_awkward_names_and_long_formulas_compile_without_overflow(tmp_path, monkeypatch):
+    monkeypatch.delenv("LD_PRELOAD", raising=False)  # pdfTeX does not run under the address sanitizer
     name = r"50% a_b \input{x} $ & # é β₁ 漢"
     long = sympy.expand((1 + delta + sympy.Symbol("infection_rate")) ** 6)
     blocks = [Paragraph(name), Equations([Equation(beta1, long, "where it holds")]), Table([name], [[long], [1e-30]])]
