@@ -1,24 +1,12 @@
 """The compiled kernels of symsis: arrays in, arrays out, no GIL. Not a public interface."""
 
-from importlib import import_module
-from types import ModuleType
+from importlib.util import find_spec
+from pathlib import Path
 
-
-class NotBuiltError(ImportError):
-    """The kernels have not been compiled for this Python."""
-
-
-def __getattr__(name: str) -> ModuleType:
-    """Serve `from symsis_ext import kernel`, and say what to do where the kernel is not built."""
-    if name.startswith("__"):
-        raise AttributeError(name)
-    try:
-        return import_module(f"{__name__}.{name}")
-    except ModuleNotFoundError as error:
-        if error.name != f"{__name__}.{name}":
-            raise
-        raise NotBuiltError(
-            f"the compiled kernel symsis_ext.{name} is not built for this Python. In the checkout, "
+for _stub in sorted(Path(__file__).parent.glob("*.pyi")):
+    if find_spec(f"{__name__}.{_stub.stem}") is None:
+        raise ImportError(
+            f"the compiled kernel {__name__}.{_stub.stem} is not built for this Python. In the checkout, "
             "run `make build` or `pip install .`; either needs a C compiler.",
             name=__name__,
-        ) from None
+        )

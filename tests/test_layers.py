@@ -1,7 +1,10 @@
 import ast
+import shutil
 import subprocess
 import sys
 from pathlib import Path
+
+import pytest
 
 import symsis
 
@@ -61,6 +64,18 @@ def test_help_loads_no_heavy_library():
     assert {"sympy", "matplotlib", "scipy", "networkx"}.isdisjoint(loaded)
 
 
-def test_an_unbuilt_kernel_says_what_to_do():
-    done = subprocess.run([sys.executable, "-c", "from symsis_ext import absent"], capture_output=True, text=True)
+@pytest.mark.parametrize("method", ["exact", "gillespie"])
+def test_an_unbuilt_kernel_says_what_to_do(method, tmp_path):
+    shutil.copytree(ROOT / "symsis_ext", tmp_path / "symsis_ext")
+    (tmp_path / "symsis_ext" / "unbuilt.pyi").touch()
+    command = [sys.executable, "-m", "symsis", "extinction", "sis", "beta=2", "N=10", "--method", method]
+    done = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path)
+    assert done.returncode == 1
     assert "make build" in done.stderr
+    assert "Traceback" not in done.stderr
+
+
+def test_the_kernels_do_not_disturb_a_program_that_pickles():
+    """Pickle finds the home of a ufunc by asking every loaded module for its name."""
+    program = "import pickle, symsis_ext.chain, scipy.special; pickle.dumps(scipy.special.erf)"
+    assert subprocess.run([sys.executable, "-c", program]).returncode == 0
