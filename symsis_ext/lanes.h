@@ -33,7 +33,7 @@ static inline void lane_rng_seed(lane_rng_t *lanes, uint64_t seed) {
 #define WHOLES NAMED(wholes)
 #define BITS NAMED(bits)
 #define AT(type, address) (*(type *)(address))
-#define EACH_VECTOR(k) _Pragma("GCC unroll 4") for (int k = 0; k < LANES; k += WIDTH)
+#define EACH_VECTOR(k) _Pragma("GCC unroll 8") for (int k = 0; k < LANES; k += WIDTH)
 #define LANE_DRAW(out, rng, k)                                                                               \
     do {                                                                                                     \
         BITS a_ = AT(BITS, (rng)->s[0] + (k)), b_ = AT(BITS, (rng)->s[1] + (k));                             \

@@ -28,16 +28,23 @@ typedef double pair_t __attribute__((vector_size(16), aligned(8), may_alias));
 #define step_alone(set, network, walkers, lane) LANES_PICK(set, step_alone)(network, walkers, lane)
 #endif
 
-/* -ln u for 0 < u < 1: with u = m 2^e and m near 1, ln m = 2 artanh((m - 1)/(m + 1)) by its series. */
-TARGET static inline REALS NAMED(minus_log)(REALS u) {
+/* Replace each lane's 0 < u < 1 by -ln u: with u = m 2^e and m near 1, ln m = 2 artanh((m - 1)/(m + 1)) by its series.
+ * Each stage runs through all lanes before the next begins, so that the processor need not wait for a result. */
+TARGET static inline void NAMED(minus_log)(double *u) {
     const uint64_t one = 0x3ff0000000000000u, root_half = 0x3fe6a09e667f3bcdu;
-    BITS biased = ((BITS)u + (one - root_half)) >> 52;
-    REALS exponent = (REALS)(biased | 0x4330000000000000u) - (0x1p52 + 1023);
-    REALS m = (REALS)((BITS)u - (biased << 52) + one);
-    REALS s = (m - 1) / (m + 1), s2 = s * s, s4 = s2 * s2;
-    REALS even = 2 + s4 * (2. / 5 + s4 * (2. / 9 + s4 * (2. / 13 + s4 * (2. / 17))));
-    REALS odd = 2. / 3 + s4 * (2. / 7 + s4 * (2. / 11 + s4 * (2. / 15)));
-    return exponent * -0.6931471805599453 - s * (even + s2 * odd);
+    REALS whole[LANES / WIDTH], ratio[LANES / WIDTH], even[LANES / WIDTH], odd[LANES / WIDTH];
+    EACH_VECTOR(k) {
+        BITS biased = (AT(BITS, u + k) + (one - root_half)) >> 52;
+        REALS m = (REALS)(AT(BITS, u + k) - (biased << 52) + one);
+        whole[k / WIDTH] = ((REALS)(biased | 0x4330000000000000u) - (0x1p52 + 1023)) * -0.6931471805599453;
+        ratio[k / WIDTH] = (m - 1) / (m + 1);
+    }
+    EACH_VECTOR(k) {
+        REALS s = ratio[k / WIDTH], s2 = s * s, s4 = s2 * s2;
+        even[k / WIDTH] = 2 + s4 * (2. / 5 + s4 * (2. / 9 + s4 * (2. / 13 + s4 * (2. / 17))));
+        odd[k / WIDTH] = s2 * (2. / 3 + s4 * (2. / 7 + s4 * (2. / 11 + s4 * (2. / 15))));
+    }
+    EACH_VECTOR(k) AT(REALS, u + k) = whole[k / WIDTH] - ratio[k / WIDTH] * (even[k / WIDTH] + odd[k / WIDTH]);
 }
 
 /* For each lane a uniform number in [0, 1) and, if times are drawn, an exponential one. */
@@ -48,9 +55,12 @@ TARGET static inline void NAMED(draw)(walkers_t *walkers) {
         LANE_DRAW(bits, &walkers->rng, k);
         AT(REALS, walkers->pick + k) = (REALS)(bits >> 12 | one) - 1;
     }
-    if (walkers->duration < INFINITY) EACH_VECTOR(k) {
-        LANE_DRAW(bits, &walkers->rng, k);
-        AT(REALS, walkers->gap + k) = NAMED(minus_log)((REALS)(bits >> 12 | one) - (1 - 0x1p-53));
+    if (walkers->duration < INFINITY) {
+        EACH_VECTOR(k) {
+            LANE_DRAW(bits, &walkers->rng, k);
+            AT(REALS, walkers->gap + k) = (REALS)(bits >> 12 | one) - (1 - 0x1p-53);
+        }
+        NAMED(minus_log)(walkers->gap);
     }
 }
 
