@@ -32,8 +32,8 @@ BATCHES = 20
 TRIES = 20
 SETTINGS = list(itertools.product(("HB_OGA", "NB_OGA"), ("rejection_maxheap", "btree")))
 
-Run = Callable[[int], Floats]
-"""Simulates until a time, and returns the prevalence at even intervals after `BURN`; nothing if the run died out."""
+Run = Callable[[int, int], Floats]
+"""Given an end and a seed, the prevalence at even intervals after `BURN`; nothing if the run died out."""
 
 
 @dataclass(frozen=True)
@@ -79,15 +79,15 @@ def batch_mean(series: Floats) -> tuple[float, float]:
 
 
 def theirs(run: Run, nodes: int, duration: int) -> tuple[float, tuple[float, float]]:
-    before = timed(partial(run, BURN), 1)[0]
-    for _ in range(TRIES):
-        seconds, seen = timed(partial(run, BURN + duration), 1)
+    before = timed(partial(run, BURN, 1), 1)[0]
+    for seed in range(1, TRIES + 1):
+        seconds, seen = timed(partial(run, BURN + duration, seed), 1)
         if len(seen):
             return 1e9 * (seconds - before) / (2 * nodes * seen.mean() * duration), batch_mean(seen)
     raise SystemExit(f"{TRIES} runs of the peer in a row died out")
 
 
-def hypersis(case: Case, folder: Path, setting: tuple[str, str], until: int) -> Floats:
+def hypersis(case: Case, folder: Path, setting: tuple[str, str], until: int, seed: int) -> Floats:
     """Calls the compiled program itself, so that its Python wrapper costs nothing."""
     import hyperSIS
 
@@ -98,6 +98,7 @@ def hypersis(case: Case, folder: Path, setting: tuple[str, str], until: int) -> 
         "algorithm": setting[0],
         "sampler": setting[1],
         "tmax": until,
+        "seed": seed,
         "n-samples": 1,
         "time-scale": "uniform",
         "beta1": case.beta,
@@ -139,8 +140,9 @@ def against_eon(case: Case) -> Row:
 
     graph = networkx.Graph(case.contacts.groups[2].members.tolist())
 
-    def run(until: int) -> Floats:
-        times, _, infected = EoN.fast_SIS(graph, case.beta, 1, initial_infecteds=list(graph), tmax=until)
+    def run(until: int, seed: int) -> Floats:
+        rng = np.random.default_rng(seed)
+        times, _, infected = EoN.fast_SIS(graph, case.beta, 1, initial_infecteds=list(graph), tmax=until, rng=rng)
         return infected[np.searchsorted(times, np.arange(BURN, until, 0.25)) - 1] / len(graph)
 
     cost, prevalence = theirs(run, len(graph), 40)
