@@ -5,6 +5,7 @@ from functools import cached_property
 
 import sympy
 
+from symsis.theory.barrier import NO_PREFACTOR
 from symsis.theory.budget import Budget
 from symsis.theory.chain import Chain, tails
 from symsis.theory.events import radicals, symbolic_exponents
@@ -167,6 +168,9 @@ class Activation:
         line, budget = self.line, self.budget
         number = budget.attempt("the prefactor", lambda: reproduction_number(line, self.region), None)
         linear = budget.attempt("the prefactor", lambda: _at_zero(line.down / line.x, line.x), None)
+        if number == 1 and linear:
+            budget.note(NO_PREFACTOR)
+            return None
         return None if not number or not linear else self.region.names.part(number, "R_0", "R")
 
 

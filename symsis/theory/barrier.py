@@ -23,8 +23,11 @@ NEAR_SADDLE = 2
 """Nor where N·x²·|s″| at the saddle is below this: the squared distance from 0, in widths of the saddle."""
 NEAR_THRESHOLD = 7
 """Nor, without a saddle, where N·p²/|s″| at 0 is below this."""
+NO_PREFACTOR = "the WKB prefactor diverges at R = 1 exactly; `extinction --method exact` holds there"
 
 _NEARLY_ZERO = mpmath.mpf(10) ** -60
+_AT_THRESHOLD = 1e-20
+"""A smaller chance that one individual starts an outbreak is only the trace of `_NEARLY_ZERO`."""
 
 
 class Climb(NamedTuple):
@@ -97,6 +100,8 @@ class Barrier:
         linear_births = abs(min(order for r, order in orders.items() if r > 0) - 1) < 1e-6
         if not last or not linear_births or abs(x * edge.correction - 1) > 1e-6:
             raise NotApplicableError("no prefactor is known where the rates of the last few are not of mass action")
+        if 1 - z < _AT_THRESHOLD:
+            raise NotApplicableError(NO_PREFACTOR)
         k = min(last)  # the correction is a series in the k-th root of x
 
         def regular(t: Real) -> Real:

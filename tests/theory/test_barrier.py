@@ -88,6 +88,22 @@ def test_the_reason_is_given_where_there_is_no_barrier(text, start, words):
         symsis.extinction(symsis.parse_model(text), {"N": 100}, method="wkb", start=start)
 
 
+@pytest.mark.parametrize("deaths", ["I -> S @ 1", "I -> S @ 1\n2 I -> 2 S @ 1/10"])
+def test_at_the_threshold_itself_there_is_an_action_but_no_prefactor(deaths):
+    critical = symsis.parse_model(f"S + I -> 2 I @ beta\nS + 2 I -> 3 I @ 6\n{deaths}")
+    with pytest.raises(symsis.NotApplicableError, match="diverges at R = 1"):
+        symsis.extinction(critical, {"beta": 1, "N": 300}, method="wkb")
+    on, beside = (symsis.extinction(critical, {"beta": b, "N": 300}, method="action") for b in (1, "1.000000001"))
+    assert on["action"].action == pytest.approx(beside["action"].action, rel=1e-7)
+    assert math.isfinite(symsis.extinction(critical, {"beta": "1.000000001", "N": 300}, method="wkb")["wkb"].log_time)
+
+
+def test_no_formula_divides_by_zero_at_the_threshold():
+    theory = symsis.derive("simplicial-sis", {"beta": 1, "delta": 1})
+    assert [regime.prefactor for regime in theory.regimes] == [None]
+    assert any("diverges at R = 1" in note for note in theory.notes)
+
+
 @settings(max_examples=5)
 @given(
     pair=st.integers(0, 3),
