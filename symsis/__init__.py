@@ -24,7 +24,8 @@ if TYPE_CHECKING:
     from symsis.questions.dynamics.bifurcations import Bifurcations, Branch, SpecialPoint, bifurcations
     from symsis.questions.dynamics.equilibria import Cycle, Equilibria, SteadyState, equilibria
     from symsis.questions.first_passage.extinction import extinction
-    from symsis.questions.first_passage.result import Extinction, ExtinctionTime
+    from symsis.questions.first_passage.passage import passage
+    from symsis.questions.first_passage.result import Extinction, ExtinctionTime, Passage, PassageTime
     from symsis.questions.models import Models, models
     from symsis.questions.network import Network, network
     from symsis.questions.paths.path import OptimalPath, path
@@ -78,6 +79,8 @@ __all__ = [
     "Network",
     "NotApplicableError",
     "OptimalPath",
+    "Passage",
+    "PassageTime",
     "Prehistory",
     "Prevalence",
     "Reaction",
@@ -110,6 +113,7 @@ __all__ = [
     "models",
     "network",
     "parse_model",
+    "passage",
     "path",
     "prehistory",
     "prevalence",
@@ -137,7 +141,8 @@ _MODULES = {
     "questions.dynamics.bifurcations": "Bifurcations Branch SpecialPoint bifurcations",
     "questions.dynamics.equilibria": "Cycle Equilibria SteadyState equilibria",
     "questions.first_passage.extinction": "extinction",
-    "questions.first_passage.result": "Extinction ExtinctionTime",
+    "questions.first_passage.passage": "passage",
+    "questions.first_passage.result": "Extinction ExtinctionTime Passage PassageTime",
     "questions.models": "Models models",
     "questions.network": "Network network",
     "questions.paths.path": "OptimalPath path",

@@ -19,6 +19,7 @@ from symsis.cli.options import (
     START,
     SWEEP,
     TABLES,
+    TARGET,
     TIME_LIMIT,
     error,
     method,
@@ -80,6 +81,8 @@ def derive(**typed: Any) -> None:
 @MODEL
 @click.option("--claim", multiple=True, metavar="'NAME = FORMULA'", help="A formula to test; ~ for a leading term.")
 @click.option("--control", metavar="NAME", help="The parameter whose threshold is meant.")
+@TARGET
+@START
 @SWEEP
 @OUTPUT
 def verify(claim: tuple[str, ...], **typed: Any) -> int:
@@ -115,6 +118,51 @@ def extinction(**typed: Any) -> None:
     ask("extinction", **typed)
 
 
+@commands.command()
+@MODEL
+@TARGET
+@method("all that apply and are quick")
+@START
+@error("ln T and of ln P; 0.05 by default")
+@SEED
+@NETWORK
+@SWEEP
+@OUTPUT
+def passage(**typed: Any) -> None:
+    """Find whether and when a target is first reached.
+
+    A target compares formulas in the counts, the parameters and N by <, <=, =, >= or >, joined by 'and' and 'or'. T is
+    the mean time given that it is reached, which has the probability P.
+
+    \b
+    Example:
+      symsis passage sis beta=2 N=200 --start I=1 --target 'I >= N/2' --method exact
+    """
+    ask("passage", **typed)
+
+
+@commands.command()
+@MODEL
+@click.option("--until", type=float, metavar="TIME", help="The last time; by default when 99% have ended.")
+@click.option("--points", type=int, metavar="N", help="Times to report, from 0.")
+@TARGET
+@method("all that apply and are quick")
+@START
+@error("each sampled probability")
+@SEED
+@NETWORK
+@SWEEP
+@OUTPUT
+def survival(**typed: Any) -> None:
+    """Find the chance that extinction, or a target, has not yet come.
+
+    \b
+    Example:
+      symsis survival sis beta=1.5 N=40 --until 50 --points 6 --method exact
+    """
+    ask("survival", **typed)
+
+
 @commands.command("critical-size")
 @MODEL
 @click.option("--duration", type=float, required=True, metavar="TIME", help="The mean time to extinction to reach.")
@@ -137,12 +185,13 @@ def critical_size(**typed: Any) -> None:
 
 @commands.command()
 @MODEL
+@TARGET
 @START
 @NETWORK
 @SWEEP
 @OUTPUT
 def path(**typed: Any) -> None:
-    """Find the optimal path to extinction, and its action.
+    """Find the optimal path to extinction or a target, and its action.
 
     \b
     Example:
@@ -153,12 +202,13 @@ def path(**typed: Any) -> None:
 
 @commands.command()
 @MODEL
+@TARGET
 @START
 @NETWORK
 @SWEEP
 @OUTPUT
 def distribution(**typed: Any) -> None:
-    """Find the exact quasi-stationary distribution.
+    """Find the exact stationary or quasi-stationary distribution.
 
     \b
     Example:
@@ -206,6 +256,7 @@ def bifurcations(control: str, **typed: Any) -> None:
 @CONTROL
 @click.option("--until", type=float, metavar="TIME", help="The end of the trajectory.")
 @click.option("--points", type=int, metavar="N", help="Times along the trajectory.")
+@TARGET
 @START
 @NETWORK
 @SWEEP

@@ -49,6 +49,7 @@ CONTROL = click.option("--control", metavar="NAME", help="The parameter that var
 START = click.option(
     "--start", metavar="I=10,E=5%", help="Counts or shares; the first species not named takes the rest."
 )
+TARGET = click.option("--target", metavar="'I >= N/2'", help="Where a run ends, in place of the model's own target.")
 SCATTER = click.option("--scatter", is_flag=True, help="Draw the start's nodes at random for equations too.")
 SEED = click.option("--seed", type=int, metavar="N", help="Gives the same result on any number of workers.")
 TIME_LIMIT = click.option("--time-limit", type=float, metavar="SECONDS", help="When to settle for less.")

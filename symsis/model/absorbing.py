@@ -10,20 +10,25 @@ from symsis.model.symbols import count
 MAX_SETS_TRIED = 5000
 
 
+def vanishes_without(reaction: Reaction, absent: Collection[str]) -> bool:
+    """Whether a reaction cannot fire while all the `absent` species are at zero. A rate of 0/0 counts as zero."""
+    if any(name in reaction.reactants for name in absent):
+        return True
+    try:
+        left = reaction.rate.xreplace({count(name): sympy.S.Zero for name in absent})
+    except (TypeError, ValueError):  # 0/0 inside a comparison
+        return True
+    return left == 0 or left is sympy.nan
+
+
 def reintroducing_reaction(reactions: Sequence[Reaction], absent: Collection[str]) -> Reaction | None:
     """Return a reaction that can produce one of the `absent` species while all are at zero, or None.
 
-    If there is none, the states without these species are absorbing. A rate of 0/0 counts as zero.
+    If there is none, the states without these species are absorbing.
     """
-    zeros = {count(name): sympy.S.Zero for name in absent}
     for reaction in reactions:
-        if any(reaction.change(name) > 0 for name in absent) and not any(n in reaction.reactants for n in absent):
-            try:
-                left = reaction.rate.xreplace(zeros)
-            except (TypeError, ValueError):  # 0/0 inside a comparison
-                left = sympy.nan
-            if left != 0 and left is not sympy.nan:
-                return reaction
+        if any(reaction.change(name) > 0 for name in absent) and not vanishes_without(reaction, absent):
+            return reaction
     return None
 
 

@@ -11,6 +11,7 @@ from symsis.model.conservation import Law, conservation_laws
 from symsis.model.reaction import Reaction, by_name, with_species
 from symsis.model.scaling import LargeN, large_n
 from symsis.model.symbols import SIZE, Number, count, exact, parameter
+from symsis.model.target import Target
 from symsis.model.writing import formula_text, reaction_text
 from symsis.names import canonical
 
@@ -31,6 +32,8 @@ class Model:
         Defaults of parameters and of N, and initial counts of species. A count may be an expression in N.
     extinct
         The species that die out. By default the one minimal set that stays at zero once there.
+    target
+        The states at which `passage` and `survival` end. `load_model` and model text take it as a formula.
     name
         Shown in reports.
     order
@@ -71,6 +74,7 @@ class Model:
         values: Mapping[str, Number] | None = None,
         *,
         extinct: Sequence[str] | None = None,
+        target: Target | None = None,
         name: str = "model",
         order: Sequence[str] = (),
     ) -> None:
@@ -87,6 +91,11 @@ class Model:
         used = [name for r in self.reactions for name in sorted(symbol.name for symbol in r.rate.free_symbols)]
         self.rate_parameters = _ordered([name for name in used if name not in (*self.species, SIZE.name)], order)
         self.declared_extinct = None if extinct is None else self._checked_extinct(extinct)
+        if target is not None and not isinstance(target, Target):
+            raise InputError("a target in words is given to symsis.passage or symsis.load_model, or in model text")
+        self.target = target
+        self.definitions: dict[str, sympy.Expr] = {}
+        """The names that the model's text defines by a formula, which a target may use too."""
         self.places: dict[str, str] = {}
         """Where each name first stands in the model's text, for error messages."""
         self.observed: dict[str, sympy.Expr] = {}
@@ -142,9 +151,35 @@ class Model:
 
     @cached_property
     def parameters(self) -> tuple[str, ...]:
-        """The names of the parameters in the rates, then those of the totals of any conserved sums besides N."""
+        """The names of the parameters: in the rates, of any conserved totals besides N, and in the target alone."""
+        return (*self.rate_parameters, *self.total_parameters, *self.target_parameters)
+
+    @cached_property
+    def total_parameters(self) -> tuple[str, ...]:
+        """The names of the totals of conserved sums besides N, unless a rate uses them."""
         totals = [law.total_name for law in self.laws if law.share == parameter(law.total_name)]
-        return tuple(dict.fromkeys([*self.rate_parameters, *totals]))
+        return tuple(name for name in dict.fromkeys(totals) if name not in self.rate_parameters)
+
+    @cached_property
+    def target_parameters(self) -> tuple[str, ...]:
+        """The names of the parameters that nothing but the target uses."""
+        if self.target is None:
+            return ()
+        others = (*self.species, *self.rate_parameters, *self.total_parameters, SIZE.name)
+        return tuple(name for name in self.target.names if name not in others)
+
+    def ending_at(self, target: Target | None, extinct: Sequence[str] | None = None) -> "Model":
+        """Return this model with another target or with none, and with other species that die out if they are given."""
+        if target == self.target and extinct is None:
+            return self
+        unused = set(self.target_parameters) - set(() if target is None else target.names)
+        values = {name: value for name, value in (self.defaults | self.initial).items() if name not in unused}
+        extinct = self.declared_extinct if extinct is None else extinct
+        order = [*self.species, *self.parameters]
+        other = type(self)(self.reactions, values, extinct=extinct, target=target, name=self.name, order=order)
+        other.places = {name: place for name, place in self.places.items() if name not in unused}
+        other.observed, other.definitions = self.observed, self.definitions
+        return other
 
     @cached_property
     def changes(self) -> tuple[tuple[int, ...], ...]:
@@ -207,7 +242,10 @@ class Model:
         if self._absorbing is None:
             raise NotApplicableError("the model is too large to search for what dies out: add a line 'extinct: ...'")
         if not self._absorbing:
-            raise NotApplicableError("the model has no absorbing state: no species can fall to zero and stay there")
+            raise NotApplicableError(
+                "the model has no absorbing state: no species can fall to zero and stay there; "
+                "`passage --target` gives the time until any other state is reached"
+            )
         choices = " or ".join(f"'extinct: {', '.join(names)}'" for names in self._absorbing[:12])
         raise NotApplicableError(f"several sets of species can die out; use --extinct, or add a line: {choices}")
 
@@ -225,7 +263,7 @@ class Model:
 
     def _key(self) -> tuple[object, ...]:
         values = frozenset({**self.defaults, **self.initial}.items())
-        return self.reactions, self.species, self.rate_parameters, values, self.declared_extinct
+        return self.reactions, self.species, self.rate_parameters, values, self.declared_extinct, self.target
 
     def __eq__(self, other: object) -> bool:
         return self is other or (isinstance(other, Model) and self._key() == other._key())
@@ -239,6 +277,8 @@ class Model:
         lines += [f"{name} = {formula_text(value)}" for name, value in (self.defaults | self.initial).items()]
         if self.declared_extinct:
             lines.append(f"extinct: {', '.join(self.declared_extinct)}")
+        if self.target:
+            lines.append(f"target: {self.target}")
         return "\n".join(lines)
 
     def __repr__(self) -> str:

@@ -14,6 +14,7 @@ from symsis.errors import InputError, positive_number, whole_number
 from symsis.files import FilePath
 from symsis.model.model import Model
 from symsis.model.symbols import SIZE, Number, parameter
+from symsis.readers.model_text.condition import parse_target
 from symsis.readers.models import load_model
 from symsis.report.blocks import Piece, Record, Text, listed
 from symsis.sampling.options import Pool, SamplingOptions, Threads
@@ -81,11 +82,11 @@ class Setup:
         given = {key: value for key, value in more.items() if value is not None}
         return {**about_model(self.system.model), "values": self.values, **given}
 
-    def title(self, subject: str) -> Text:
+    def title(self, subject: str, end: str = "") -> Text:
         """Return the title of a report, such as "Equilibria of sis at β = 2, μ = 1, on 77 nodes"."""
         values = {name: value for name, value in self.values.items() if not (self.on_sites and name == SIZE.name)}
         where = f", on {self.system.blocks:,} {'nodes' if self.on_sites else 'classes'}" if self.structure else ""
-        return (f"{subject} of {self.system.model.name}", " at " if values else "", *assignments(values), where)
+        return (f"{subject} of {self.system.model.name}{end}", " at " if values else "", *assignments(values), where)
 
 
 def assignments(values: Mapping[str, Piece]) -> tuple[Piece, ...]:
@@ -112,13 +113,15 @@ def set_up(
     scatter: bool = False,
     counts: bool = False,
     placeholders: Values | None = None,
+    aimed: bool = False,
 ) -> Setup:
     """Check the arguments and build the system: on sites given a structure, on classes given those, else well mixed.
 
     `counts` says that the question needs N. `placeholders` are values for parameters that have none, as a control.
-    Where the rates are not valid there, as a logarithm is not below 1, other values are tried.
+    Where the rates are not valid there, as a logarithm is not below 1, other values are tried. The model's target is
+    kept only if the question is `aimed` at it.
     """
-    model = as_model(model)
+    model = aimed_model(model) if aimed else as_model(model)
     structure = as_structure(network, model)
     errors = []
     for tried in [placeholders or {}, *(dict.fromkeys(placeholders, v) for v in _STAND_INS if placeholders)]:
@@ -162,7 +165,14 @@ def _built(
 
 
 def as_model(model: ModelLike) -> Model:
-    return model if isinstance(model, Model) else load_model(model)
+    """Load the model for a question that has no use for a target, and leave out any that it has."""
+    return aimed_model(model).ending_at(None)
+
+
+def aimed_model(model: ModelLike, target: str | None = None) -> Model:
+    """Load the model with this target, or else with its own if it has one."""
+    model = model if isinstance(model, Model) else load_model(model)
+    return model if target is None else model.ending_at(parse_target(target, model))
 
 
 def as_structure(network: object, model: Model) -> Contacts | Classes | None:

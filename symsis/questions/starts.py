@@ -67,13 +67,17 @@ def _default(system: System, watch: Watch) -> _Default:
 def _chosen(system: System, watch: Watch) -> _Default:
     """Choose the start that is used if the user gives none.
 
-    In a well-mixed population it is the stable endemic state, or else an unstable one. Failing that, and on a
-    structure, everybody is infected. If nothing could spread from there, one infective starts among susceptibles.
+    In a well-mixed population it is the stable endemic state, outside the target if there is a choice, or else an
+    unstable one. Failing that, and on a structure, everybody is infected. If nothing could spread from there, one
+    infective starts among susceptibles.
     """
     living = []
     if system.in_counts is not None:
         living = [state for state in steady_states(system, watch) if system.prevalence(state.x) > 0]
-        if stable := [state for state in living if state.stable]:
+        stable = [state for state in living if state.stable]
+        if system.model.target and "N" in system.values:
+            stable = [s for s in stable if not system.target.holds(nearest_counts(system, s.x))] or stable
+        if stable:
             return _Default(stable[-1].x)
     state = living[-1].x if living else infected_state(system)
     idle = is_idle(system, state)

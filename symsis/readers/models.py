@@ -11,6 +11,7 @@ from symsis.files import FilePath
 from symsis.model.model import Model
 from symsis.model.reaction import MAX_ORDER
 from symsis.readers.decode import decode, read_bytes
+from symsis.readers.model_text.condition import parse_target
 from symsis.readers.model_text.parser import read_model_text
 
 MAX_MODEL_BYTES = 2**25
@@ -34,7 +35,7 @@ def _family_text(m: int) -> str:
     return template.replace("{m}", str(m)).replace("{m+1}", str(m + 1))
 
 
-def load_model(source: FilePath, *, extinct: str | Sequence[str] | None = None) -> Model:
+def load_model(source: FilePath, *, extinct: str | Sequence[str] | None = None, target: str | None = None) -> Model:
     """Load a built-in model by name, or read a file of model text or SBML.
 
     Parameters
@@ -44,6 +45,8 @@ def load_model(source: FilePath, *, extinct: str | Sequence[str] | None = None) 
         A string that names a built-in model means that model; write ``./sis`` for a file of the same name.
     extinct
         The species that die out, as in "E,I" or ["E", "I"], in place of what the file says or implies.
+    target
+        The states at which `passage` and `survival` end, as in "I >= N/2", in place of the file's.
 
     Returns
     -------
@@ -72,13 +75,8 @@ def load_model(source: FilePath, *, extinct: str | Sequence[str] | None = None) 
     ('beta', 'delta')
     """
     model = _load(source)
-    if extinct is None:
-        return model
     names = re.findall(r"[^,+\s]+", extinct) if isinstance(extinct, str) else extinct
-    values = {**model.defaults, **model.initial}
-    chosen = Model(model.reactions, values, extinct=names, name=model.name, order=[*model.species, *model.parameters])
-    chosen.places, chosen.observed = model.places, model.observed
-    return chosen
+    return model.ending_at(model.target if target is None else parse_target(target, model), names)
 
 
 def _load(source: FilePath) -> Model:

@@ -17,6 +17,7 @@ GREEK_TEX = {letter: _LOOKALIKES.get(letter, f"\\{name}") for name, letter in GR
 # In print the action and the Hamiltonian are set apart from any species or parameter named S or H.
 ACTION, HAMILTONIAN = Math("S", r"\mathcal{S}"), Math("H", r"\mathcal{H}")
 TIME, LOG_TIME, R0 = Math("T", "T"), Math("ln T", r"\ln T"), Math("R₀", "R_0")
+LOG_PROBABILITY = Math("ln P", r"\ln P")
 
 
 def superscript(number: int) -> str:

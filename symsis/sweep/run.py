@@ -13,7 +13,7 @@ from symsis.contacts.classes import Classes
 from symsis.contacts.structure import Contacts
 from symsis.errors import InputError, MethodError, SymsisWarning, suggestion
 from symsis.files import FilePath
-from symsis.questions.setup import ModelLike, as_model, as_structure, chosen_seed
+from symsis.questions.setup import ModelLike, aimed_model, as_model, as_structure, chosen_seed
 from symsis.report.blocks import Record
 from symsis.report.records import plain
 from symsis.sampling.options import cores
@@ -82,8 +82,11 @@ def run_sweep(
     >>> sweep.column("log_time").round(1)
     array([ 9.4, 18.7])
     """
-    watch, model, count = Watch(time_limit, progress), as_model(model), cores(workers)
+    watch, count = Watch(time_limit, progress), cores(workers)
     _check_keywords(question, options)
+    # The target goes into the model, so that its parameters can be swept and a checkpoint records it.
+    aimed = "target" in inspect.signature(question).parameters
+    model = aimed_model(model, options.pop("target", None)) if aimed else as_model(model)
     grid = read_grid(model, values)
     if options.get("network") is not None:
         options["network"] = as_structure(options["network"], model)

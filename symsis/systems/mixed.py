@@ -31,6 +31,10 @@ class MixedSystem(CountSystem):
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_functions": {}}
 
+    def _adopt(self, model: Model) -> None:
+        super()._adopt(model)
+        self._functions = {}
+
     def with_model(self, model: Model, values: Mapping[str, sympy.Rational]) -> "MixedSystem":
         return MixedSystem(model, values)
 

@@ -70,7 +70,7 @@ class Subsystem:
 
 
 def essential(system: System) -> Subsystem:
-    """The subsystem on which extinction depends: the species that die out, those in their rates, and so on."""
+    """The subsystem on which the target depends: the species in it, those in their rates, and so on."""
     return Subsystem(system, _inessential(system.model))
 
 
@@ -81,8 +81,8 @@ def without_tallies(system: System) -> Subsystem:
 
 @lru_cache(maxsize=64)
 def _inessential(model: Model) -> frozenset[str]:
-    """The species that have no effect, direct or indirect, on those that die out."""
-    needed = set(model.extinct)
+    """The species that have no effect, direct or indirect, on those of the target."""
+    needed = set(model.extinct) if model.target is None else _in_target(model)
     while True:
         acting = [reaction for reaction in model.reactions if any(reaction.change(name) for name in needed)]
         read = {name for name in model.species if any(_reads(reaction, name) for reaction in acting)}
@@ -95,7 +95,11 @@ def _inessential(model: Model) -> frozenset[str]:
 def _accumulators(model: Model) -> frozenset[str]:
     bounded = {name for law in model.laws if min(law.weights.values()) > 0 for name in law.weights}
     unread = [name for name in model.species if not any(_reads(reaction, name) for reaction in model.reactions)]
-    return frozenset(unread) - bounded - set(model.infected)
+    return frozenset(unread) - bounded - set(model.infected) - _in_target(model)
+
+
+def _in_target(model: Model) -> set[str]:
+    return set(model.target.names if model.target else ()) & set(model.species)
 
 
 def _reads(reaction: Reaction, species: str) -> bool:
@@ -127,11 +131,13 @@ def _smaller(whole: CountSystem, kept: list[str]) -> CountSystem:
     part = _Submodel(
         [Reaction(r.reactants, {s: n for s, n in r.products.items() if s in kept}, rate=r.rate) for r in acting],
         {name: amount.xreplace(known) for name, amount in model.initial.items() if name in kept},
-        extinct=model.infected or None,
+        extinct=model.infected if model.infected and set(model.infected) <= set(kept) else None,
+        target=model.target,
         name=model.name,
         order=[*model.species, *model.parameters],
     )
     totals = {law.removed: law.share.xreplace(by_symbol(whole.exact_values)) for law in model.laws}
     values = {law.total_name: sympy.Add(*(w * totals.get(s, 0) for s, w in law.weights.items())) for law in part.laws}
-    values |= {name: value for name, value in whole.exact_values.items() if name in (*part.rate_parameters, SIZE.name)}
+    named = (*part.rate_parameters, *part.target_parameters, SIZE.name)
+    values |= {name: value for name, value in whole.exact_values.items() if name in named}
     return whole.with_model(part, values)

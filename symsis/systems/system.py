@@ -12,6 +12,7 @@ from symsis.arrays import Floats, Ints, Mask
 from symsis.errors import NotApplicableError
 from symsis.model.model import Model
 from symsis.model.symbols import SIZE, Number, by_symbol, exact, plain
+from symsis.systems.target import TargetSet, target_set
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -90,10 +91,26 @@ class System(ABC):
         other._bind(self.exact_values | {name: exact(value, name) for name, value in changed.items()})
         return other
 
+    def without_target(self) -> Self:
+        """A copy of the system whose runs end at extinction."""
+        other = copy.copy(self)
+        other._adopt(self.model.ending_at(None))
+        other._bind({name: v for name, v in self.exact_values.items() if name not in self.model.target_parameters})
+        return other
+
+    def _adopt(self, model: Model) -> None:
+        """Take a model with the same reactions. A subclass that keeps anything compiled from it extends this method."""
+        self.model = model
+
     @property
     def size(self) -> int | float:
         """The population size N. It is 1 if none was given, which is allowed where the densities do not depend on N."""
         return self.values.get(SIZE.name, 1)
+
+    @property
+    def target(self) -> TargetSet:
+        """The states at which a run ends: the model's target, or else extinction; an error if it has neither."""
+        return target_set(self.model, tuple(self.exact_values.items()))
 
     @property
     def in_counts(self) -> "CountSystem | None":

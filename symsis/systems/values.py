@@ -41,8 +41,13 @@ def bind(
     given, species = split_values(model, values)
     numbers = {name: exact(value, name) for name, value in placeholders.items()}
     numbers |= model.defaults | {name: exact(value, name) for name, value in given.items()}
-    extra = [name for name in model.parameters if name not in model.rate_parameters]
+    extra = model.total_parameters
     _require(model, [name for name in model.rate_parameters if name not in numbers])
+    for name in (name for name in model.target_parameters if name not in numbers):
+        raise InputError(
+            f"the target names '{name}', which is neither a species ({', '.join(model.species[:20])}) nor a parameter "
+            f"with a value{suggestion(name, [*model.species, *model.rate_parameters])}"
+        )
     known = without_size(numbers)
     filed = {name: amount.xreplace(known) for name, amount in model.initial.items()}
     named = read_start(model, species) | read_start(model, start or {})
@@ -55,7 +60,8 @@ def bind(
     if size is None:
         size = implied_size(model, filed) if len(named) < len(model.species) else None
         size = size or implied_size(model, named)
-        if size is None and not model.closed and not any(reaction.rate.has(SIZE) for reaction in model.reactions):
+        sized = any(r.rate.has(SIZE) for r in model.reactions) or (model.target and SIZE.name in model.target.names)
+        if size is None and not model.closed and not sized:
             size = sympy.S.One  # the rates are in counts alone, so densities are counts
     elif not 0 < size <= MAX_COUNT or (model.closed and not size.is_Integer):
         kind = "whole number" if model.closed else "number"
@@ -63,6 +69,8 @@ def bind(
     if size is None:
         if counts or any(rate.w.has(SIZE) for rate in model.large_n):
             raise InputError("the population size N has no value: give one, as in N=1000")
+        if model.target and not model.target.in_shares(model.species):
+            raise InputError("the target is in counts, so N needs a value; or write it in shares of N, as in I >= 10%")
         if any(amount.is_number and amount != 0 for amount in named.values()):
             raise InputError("the start is in counts, so N needs a value; or give shares, as in --start I=10%")
         if any(amount.is_number and amount != 0 for amount in filed.values()):

@@ -12,7 +12,7 @@ from symsis.questions.critical_size.result import CommunitySize, CriticalSize
 from symsis.questions.critical_size.sampled import sampled_size
 from symsis.questions.critical_size.search import NoSizeError, Search
 from symsis.questions.critical_size.trials import SizeTrials, Trial, is_costly
-from symsis.questions.first_passage.extinction import QUICK
+from symsis.questions.first_passage.answers import QUICK
 from symsis.questions.first_passage.methods import METHODS
 from symsis.questions.first_passage.problem import ExtinctionMethod
 from symsis.questions.methods import run_methods

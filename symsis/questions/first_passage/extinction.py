@@ -1,19 +1,12 @@
 """The mean time to extinction, by several methods side by side."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
-from symsis.caveats import caveat_notes
-from symsis.contacts.classes import Classes
+from symsis.questions.first_passage.answers import answered, posed
 from symsis.questions.first_passage.methods import METHODS
-from symsis.questions.first_passage.problem import ExtinctionMethod, Problem
-from symsis.questions.first_passage.result import Extinction, ExtinctionTime
-from symsis.questions.methods import run_methods
-from symsis.questions.setup import ModelLike, Start, Values, Workers, chosen_seed, sampling_options, set_up
+from symsis.questions.first_passage.result import Extinction
+from symsis.questions.setup import ModelLike, Start, Values, Workers
 from symsis.watch import Progress, Watch
-
-QUICK = 10.0
-"""A method that was not asked for by name runs if it is foreseen to take fewer seconds than this, on one core."""
 
 
 def extinction(
@@ -78,48 +71,15 @@ def extinction(
     >>> round(result["wkb"].log_time, 1), round(result["exact"].log_time, 1)
     (18.6, 18.7)
     """
-    watch = Watch(time_limit, progress)
-    asked = METHODS.asked(method)
-    methods = asked or list(METHODS)
-    sized = any(each.needs_size for each in methods) and not isinstance(network, Classes)
-    setup = set_up(model, values, network=network, start=start, counts=sized)
-    setup.system.model.extinct  # noqa: B018  (an error where nothing can die out)
-    seed = chosen_seed(seed)
-    sampling = sampling_options("", seed, error, workers, watch)
-    problem = Problem(setup, watch, sampling, None if asked else QUICK, any(each.counts for each in methods))
-
-    def run(each: ExtinctionMethod, clock: Watch) -> ExtinctionTime:
-        problem.require_finite_mean()
-        return each.run(problem, clock)
-
-    found, left_out, complete = run_methods(methods, run, watch, by_name=asked is not None)
-    if asked is None:
-        found = {name: row for name, row in found.items() if not METHODS[name].adds_nothing(row)}
-    reference, counts = _reference(found), None
-    if any(METHODS[name].counts for name in found):
-        from symsis.questions.starts import start_notes
-
-        problem.notes += start_notes(setup, watch)
-        counts = dict(zip(setup.system.model.species, problem.start.tolist(), strict=True))
+    watch, asked = Watch(time_limit, progress), METHODS.asked(method)
+    problem = posed(model, values, asked, network, start, error, seed, workers, watch)
+    found = answered(problem, asked or list(METHODS))
     return Extinction(
-        about=setup.about(start=counts, seed=seed if any(METHODS[name].samples for name in found) else None),
-        notes=(*caveat_notes(found.values()), *problem.notes, *left_out),
-        complete=complete,
-        rows=tuple(_compared(row, found.get(reference or "")) for row in found.values()),
-        reference=reference,
-        _title=setup.title("Mean time to extinction"),
+        about=problem.setup.about(start=found.start, seed=found.seed),
+        notes=found.notes,
+        complete=found.complete,
+        rows=found.rows,
+        reference=found.reference,
+        _title=problem.setup.title("Mean time to extinction"),
         _offered=METHODS.names,
     )
-
-
-def _reference(found: dict[str, ExtinctionTime]) -> str | None:
-    """Choose the row that the others are compared with, if there are others and it is reliable."""
-    ranks = {name: (METHODS[name].rank, row.stderr or 0) for name, row in found.items() if row.reliable}
-    ranked = [name for name in ranks if METHODS[name].rank is not None]
-    return min(ranked, key=ranks.__getitem__) if ranked and len(found) > 1 else None
-
-
-def _compared(row: ExtinctionTime, reference: ExtinctionTime | None) -> ExtinctionTime:
-    if reference is None or row is reference or row.log_time is None or reference.log_time is None:
-        return row
-    return replace(row, difference=row.log_time - reference.log_time)

@@ -1,9 +1,10 @@
-"""What the methods of `extinction` are given, and what each of them must provide."""
+"""What the methods of `extinction` and `passage` are given, and what each of them must provide."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 from symsis.arrays import Ints
 from symsis.errors import InputError, MethodError, NotApplicableError
@@ -17,9 +18,8 @@ from symsis.watch import Watch
 
 if TYPE_CHECKING:
     from symsis.sampling.processes.interface import Process
-    from symsis.solvers.path.mean_time import MeanTime
-    from symsis.solvers.path.optimal import MinimumActionPath
-    from symsis.theory.one_variable.barrier import Barrier
+
+Shared = TypeVar("Shared")
 
 _QUICK_DIMENSION = 12
 """The most variables for which the prefactor is found without being asked for by name."""
@@ -27,7 +27,7 @@ _QUICK_DIMENSION = 12
 
 @dataclass
 class Problem:
-    """One call of `extinction`. What several methods need is worked out once, when the first of them asks for it.
+    """One call of `extinction` or `passage`. What several methods need is worked out when the first asks for it.
 
     Solvers are imported only then, so that a command loads no more than it uses.
     """
@@ -41,6 +41,7 @@ class Problem:
     """Whether any of the methods needs the start in whole counts."""
     notes: list[str] = field(default_factory=list)
     """A method may add remarks for the reader here."""
+    _done: dict[object, Any] = field(default_factory=dict, init=False)
 
     @property
     def system(self) -> System:
@@ -59,44 +60,40 @@ class Problem:
         self.system.require_individuals()
         return start_counts(self.setup, self.watch)
 
-    def living_start(self) -> Ints:
-        """Return the start, or refuse it if the infection is already extinct there."""
-        model = self.system.model
-        if not any(self.start[model.species.index(name)] for name in model.extinct):
-            raise NotApplicableError(f"the start has no {' or '.join(model.extinct)}, so T is 0; see --start")
-        return self.start
+    @property
+    def named_start(self) -> dict[str, int]:
+        return dict(zip(self.system.model.species, self.start.tolist(), strict=True))
 
     @cached_property
-    def barrier(self) -> "Barrier":
-        """The WKB theory of one variable at these values."""
-        from symsis.theory.one_variable.barrier import barrier
-
-        system, start = self.system, self.setup.given_state
-        return barrier(system.model, system.exact_values, None if start is None else float(start[0]), self.watch)
-
-    @cached_property
-    def _path(self) -> "MinimumActionPath | NotApplicableError | MethodError":
-        from symsis.solvers.path.optimal import optimal_path
-
+    def known_start(self) -> Ints | None:
+        """The start in whole counts if the user gave one or a method needs one, and there is such a start."""
         try:
-            return optimal_path(self.system, self.watch, self.setup.given_state)
-        except (NotApplicableError, MethodError) as error:
-            return error
+            return self.start if (self.counting or self.setup.amounts) and SIZE.name in self.system.values else None
+        except (InputError, MethodError):  # the theory needs no whole counts, and the other methods will say so
+            return None
 
     @property
-    def path(self) -> "MinimumActionPath":
-        """The optimal path. If there is none, each method that asks gets the same error, without a new search."""
-        if isinstance(self._path, Exception):
-            raise self._path
-        return self._path
+    def seed(self) -> int:
+        return cast(int, self.sampling.seed.entropy)
 
-    @cached_property
-    def mean_time(self) -> "MeanTime":
-        """The WKB theory of several variables at these values."""
-        from symsis.solvers.path.mean_time import MeanTime
+    def living_start(self) -> Ints:
+        """Return the start, or refuse it if the infection is already extinct there."""
+        if self.system.target.is_extinction and self.system.target.holds(self.start):
+            raise NotApplicableError(
+                f"the start has no {' or '.join(self.system.model.extinct)}, so T is 0; see --start"
+            )
+        return self.start
 
-        self.require_few_variables()
-        return MeanTime(self.path, self.setup.given_state, self.watch)
+    def once(self, work: Callable[["Problem"], Shared]) -> Shared:
+        """Return `work(self)`, which is done only once. If it has refused or failed, each caller gets that error."""
+        if work not in self._done:
+            try:
+                self._done[work] = work(self)
+            except (NotApplicableError, MethodError) as error:
+                self._done[work] = error
+        if isinstance(self._done[work], Exception):
+            raise self._done[work]
+        return self._done[work]
 
     def require_few_variables(self) -> None:
         """Refuse what has no expansion in 1/N beyond the action, and what has too many variables for one."""
@@ -125,29 +122,28 @@ class Problem:
         """Return the target error, the workers, and this method's own stream of the seed."""
         return own_stream(self.sampling, method.name, watch)
 
-    @cached_property
-    def _why_infinite(self) -> str | None:
-        from symsis.solvers.certainty import require_finite_mean
-
-        wanted = self.counting or self.setup.amounts
-        try:
-            start = self.start if wanted and SIZE.name in self.system.values else None
-        except (InputError, MethodError):  # the theory needs no whole counts, and the other methods will say so
-            start = None
-        try:
-            require_finite_mean(self.system, start, self.watch)
-        except NotApplicableError as refusal:
-            return str(refusal)
-        return None
-
     def require_finite_mean(self) -> None:
-        """Refuse if the infection can come to stay for ever, so that T is infinite. All methods share one search."""
-        if self._why_infinite is not None:
-            raise NotApplicableError(self._why_infinite)
+        """Refuse extinction if the infection can come to stay for ever, so that T is infinite.
+
+        The time to any other target is taken given that it is reached. All methods share one search.
+        """
+        if self.system.target.is_extinction:
+            self.once(_finite_mean)
+
+
+def _finite_mean(problem: Problem) -> None:
+    from symsis.solvers.certainty import require_finite_mean
+
+    try:
+        require_finite_mean(problem.system, problem.known_start, problem.watch)
+    except NotApplicableError as refusal:
+        target = " + ".join(problem.system.model.extinct)
+        hint = f"`passage --target '{target} = 0'` gives the chance of extinction, and the mean time if it comes"
+        raise NotApplicableError(f"{refusal}; {hint}") from None
 
 
 class ExtinctionMethod(Method, ABC):
-    """A way of finding the mean time to extinction. docs/architecture.md shows how to add one."""
+    """A way of finding the mean time to `problem.system.target`. docs/architecture.md shows how to add one."""
 
     needs_size = True
     """Whether it needs a value for N."""
@@ -163,6 +159,8 @@ class ExtinctionMethod(Method, ABC):
     @abstractmethod
     def run(self, problem: Problem, watch: Watch) -> ExtinctionTime:
         """Return the row of this method, within the time that is left on `watch`.
+
+        Unless the target `is_extinction`, the row is a `PassageTime`, with the probability of reaching the target.
 
         Raises
         ------

@@ -1,14 +1,15 @@
-"""The result of `extinction`: its rows, its table and its figure."""
+"""The results of `extinction` and `passage`: their rows, tables and figures."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 
 from symsis.caveats import Assessed, Caveat, trust_record
 from symsis.questions.comparison import caveat_column, filled_columns, rounded, row_of, side_by_side
 from symsis.questions.result import Result
 from symsis.report.blocks import Exponential, Paragraph, Record, Report, Text
 from symsis.report.figures.chart import Panel
-from symsis.report.notation import ACTION, LOG_TIME, TIME
+from symsis.report.notation import ACTION, LOG_PROBABILITY, LOG_TIME, TIME
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,30 @@ class ExtinctionTime(Assessed):
     """The law that `asymptotic` has used: "wkb", "weakly-damped", "critical" or "subcritical"."""
 
 
+@dataclass(frozen=True)
+class PassageTime(ExtinctionTime):
+    """The probability of reaching a target, and the mean time T given that it is reached, by one method.
+
+    `log_time` is −∞ if the target holds at the start. `regime` may also be "deterministic".
+    """
+
+    log_probability: float | None = None
+    """ln of the probability. It is None only in the row of `action`, if N has no value and other ends compete."""
+    log_probability_stderr: float | None = None
+    """Its standard error, if it was sampled."""
+
+    @property
+    def probability(self) -> float | None:
+        """The probability itself, which is 0 if it is too small for a float."""
+        return None if self.log_probability is None else math.exp(self.log_probability)
+
+
+def as_passage(row: ExtinctionTime, *, certain: bool) -> PassageTime:
+    """Give a method's row the type that `passage` returns. With `certain`, the target is known to be reached."""
+    passage = PassageTime(**vars(row))
+    return replace(passage, log_probability=0.0) if certain else passage
+
+
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Extinction(Result):
     """The mean time to extinction. ``result["exact"].log_time`` is one method's ln T."""
@@ -58,9 +83,13 @@ class Extinction(Result):
     def _extras(self) -> Record:
         return {"reference": self.reference}
 
+    def _chance_columns(self) -> list[tuple[Text, list[Text]]]:
+        return []
+
     def _report(self) -> Report:
         columns: list[tuple[Text, list[Text]]] = [
             ("method", [row.method for row in self.rows]),
+            *self._chance_columns(),
             (LOG_TIME, [rounded(row.log_time, row.stderr) for row in self.rows]),
             ("standard error", [rounded(row.stderr, row.stderr) for row in self.rows]),
             (TIME, [None if row.log_time is None else Exponential(row.log_time) for row in self.rows]),
@@ -81,6 +110,38 @@ class Extinction(Result):
     def _panels(self) -> Sequence[Panel]:
         answers = [(row, row.log_time, row.stderr) for row in self.rows if row.log_time is not None]
         return [side_by_side(r"$\ln T$", self._offered, answers)] if answers else super()._panels()
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Passage(Extinction):
+    """The first passage to a target. ``result["exact"]`` has one method's `probability` and `log_time`."""
+
+    rows: tuple[PassageTime, ...]
+    """One row for each method that answered."""
+
+    def __getitem__(self, method: str) -> PassageTime:
+        return row_of(self.rows, method)
+
+    @property
+    def _certain(self) -> bool:
+        return not any(row.log_probability for row in self.rows)
+
+    def _rows(self) -> list[Record]:
+        return [each | {"probability": row.probability} for each, row in zip(super()._rows(), self.rows, strict=True)]
+
+    def _chance_columns(self) -> list[tuple[Text, list[Text]]]:
+        logs = [rounded(row.log_probability, row.log_probability_stderr) for row in self.rows]
+        chances: list[Text] = [None if log is None else Exponential(log) for log in logs]
+        if self._certain:
+            return [("probability", chances)]
+        errors: list[Text] = [rounded(row.log_probability_stderr, row.log_probability_stderr) for row in self.rows]
+        return [("probability", chances), (LOG_PROBABILITY, list(logs)), ("its standard error", errors)]
+
+    def _panels(self) -> Sequence[Panel]:
+        if any(row.log_time == -math.inf for row in self.rows):
+            return Result._panels(self)
+        chances = [(r, r.log_probability, r.log_probability_stderr) for r in self.rows if r.log_probability is not None]
+        return [*super()._panels(), *([] if self._certain else [side_by_side(r"$\ln P$", self._offered, chances)])]
 
 
 def _difference(row: ExtinctionTime, result: Extinction) -> float | None:

@@ -17,7 +17,8 @@ ARROW = re.compile(r"-{1,3}>|=>|[→⟶⇒➔\uf0e0]")
 class LineCursor:
     """A position in one line of model text, from which the parser reads on and at which it reports faults.
 
-    `source` names the file, `number` is the line number, and `at` the index of the next character of `text`.
+    `source` names the file, `number` is the line number, or 0 for text that has no lines, and `at` the index of the
+    next character of `text`.
     """
 
     source: str
@@ -60,7 +61,8 @@ class LineCursor:
     def place(self, at: int | None = None) -> str:
         """Word a position, by default the present one, as "file, line 3, column 7"."""
         file = f"{self.source}, " if self.source else ""
-        return f"{file}line {self.number}, column {(self.skip() if at is None else at) + 1}"
+        line = f"line {self.number}, " if self.number else ""
+        return f"{file}{line}column {(self.skip() if at is None else at) + 1}"
 
     def error(self, message: str, at: int | None = None) -> InputError:
         return InputError(f"{self.place(at)}: {message}")

@@ -43,8 +43,10 @@ class FormulaParser:
     side by side multiply, as in `2 I` or `beta(1 + delta)`.
     """
 
-    def __init__(self, scope: Scope) -> None:
+    def __init__(self, scope: Scope, ending: str = "(?!)") -> None:
         self.scope = scope
+        self.ending = ending
+        """A pattern for words that end the formula, where they would otherwise be read as factors."""
         self.depth = 0
         self.operands = 0
 
@@ -66,6 +68,8 @@ class FormulaParser:
                 if operator == "/" and factor == 0:
                     raise cursor.error("division by zero", at)
                 result = result * factor if operator == "*" else result / factor
+            elif cursor.peek(self.ending):
+                return _with_position(cursor, start, checked, result)
             elif cursor.peek(NAME) or cursor.peek(_OPENING) or cursor.peek(_FRACTION):
                 if last == "/":
                     raise cursor.error("this could stand above or below the line; write * or / before it, or brackets")

@@ -1,4 +1,4 @@
-"""Model text: reactions, values and an `extinct:` line."""
+"""Model text: reactions, values, and the lines `extinct:` and `target:`."""
 
 import re
 import warnings
@@ -13,6 +13,7 @@ from symsis.model.reaction import Reaction
 from symsis.model.symbols import SIZE, count, parameter
 from symsis.names import canonical
 from symsis.readers.decode import normalize_whitespace
+from symsis.readers.model_text.condition import read_target
 from symsis.readers.model_text.cursor import ARROW, NAME, LineCursor
 from symsis.readers.model_text.formula import FormulaParser, Scope, comma_hint, quantity_names
 from symsis.readers.model_text.typos import is_likely_typo
@@ -28,8 +29,8 @@ def parse_model(text: str, *, name: str = "model") -> Model:
     ----------
     text
         One statement a line: a reaction with a mass-action constant, ``S + I -> 2 I @ beta``, or with its whole rate,
-        ``I -> S ; mu*I``; a value, ``mu = 0.95``; or the species that die out, ``extinct: I``. The manual's page on
-        model text has the whole syntax. The text is parsed, never run as Python.
+        ``I -> S ; mu*I``; a value, ``mu = 0.95``; the species that die out, ``extinct: I``; or a target,
+        ``target: I >= N/2``. The manual's page on model text has the whole syntax. The text is parsed, never run.
     name
         Shown in reports.
 
@@ -88,6 +89,9 @@ class _ModelTextReader:
     assigned: dict[str, tuple[LineCursor, str]] = field(default_factory=dict)
     """For each name that is given a value, a cursor at the value, and the place of the name."""
     extinct: tuple[list[str], LineCursor] | None = None
+    target: LineCursor | None = None
+    definitions: dict[str, sympy.Expr] = field(default_factory=dict)
+    """The formula of each name that is defined by one and has been used."""
     species: dict[str, str] = field(default_factory=dict)
     """The species, in order, and where each first stands."""
     used: dict[str, str] = field(default_factory=dict)
@@ -96,11 +100,15 @@ class _ModelTextReader:
     """The definitions that are being written out just now, kept to catch circular ones."""
 
     def scan(self, cursor: LineCursor) -> None:
-        """Take in one line: a reaction, values or `extinct:`. Its formulas are left for `build`."""
+        """Take in one line: a reaction, values, `extinct:` or `target:`. Its formulas are left for `build`."""
         if cursor.ended:
             return
         if cursor.take(r"(?i)extinct\s*:"):
             self._scan_extinct(cursor)
+        elif not ARROW.search(cursor.text) and cursor.take(r"(?i)target\s*:"):  # with an arrow it labels a reaction
+            if self.target is not None:
+                raise cursor.error(f"'target:' stands already on line {self.target.number}; join them by 'or'", 0)
+            self.target = cursor
         elif cursor.peek(NAME.pattern + r"\s*=(?!>)"):
             self._scan_values(cursor)
         else:
@@ -163,6 +171,7 @@ class _ModelTextReader:
     def _scope(self) -> Scope:
         """The names that formulas may use. It is cached, so it must not be read before all lines are scanned."""
         formulas = [*(cursor for *_, cursor in self.sides), *(cursor for cursor, _ in self.assigned.values())]
+        formulas += [self.target] if self.target else []
         valued = {*self.species, *self.assigned, SIZE.name}
         quantities = valued.union(*(quantity_names(cursor.text[cursor.at :], self.species) for cursor in formulas))
         return Scope(self._lookup, self.species, valued, quantities)
@@ -182,6 +191,7 @@ class _ModelTextReader:
             value = self._formula_to_end(formula, replace(self.assigned[name][0]))
             self.expanding.pop()
             if value.free_symbols:
+                self.definitions[name] = value
                 return value
         return parameter(name)
 
@@ -209,10 +219,10 @@ class _ModelTextReader:
         except InputError as error:
             raise cursor.error(str(error), 0) from None
 
-    def _values(self, in_rates: set[str]) -> dict[str, sympy.Expr]:
-        """Parse the defaults and initial counts. `in_rates` holds the parameters that the rates use.
+    def _values(self, in_rates: set[str], in_target: tuple[str, ...]) -> dict[str, sympy.Expr]:
+        """Parse the defaults and initial counts, given the parameters that the rates and the target use.
 
-        An initial count may depend on these and on N. Any other name in it is replaced by its value.
+        An initial count may depend on those of the rates and on N. Any other name in it is replaced by its value.
         """
         values = {}
         for name, (cursor, place) in self.assigned.items():
@@ -225,7 +235,7 @@ class _ModelTextReader:
                     raise InputError(f"{place}: the initial count of {name} cannot depend on {min(unknown)}")
             elif name == SIZE.name and value.free_symbols:
                 raise InputError(f"{place}: N must be a number; for a sum of species, choose another name")
-            elif not value.free_symbols and (name in in_rates or name not in self.used or name == SIZE.name):
+            elif not value.free_symbols and (name in (*in_rates, *in_target, SIZE.name) or name not in self.used):
                 values[name] = value
         return values
 
@@ -239,17 +249,19 @@ class _ModelTextReader:
         """Parse all formulas and make the model. A value that nothing uses is an error, as it may be mistyped."""
         reactions = [self._reaction(*sides) for sides in self.sides]
         order = list(self.used)
-        bare = Model(reactions, order=order)
-        values = self._values(set(bare.rate_parameters))
+        target = None if self.target is None else read_target(replace(self.target), self._scope)
+        bare = Model(reactions, target=target, order=order)
+        values = self._values(set(bare.rate_parameters), bare.target_parameters)
         for given, (_, place) in self.assigned.items():
             if given not in (*self.used, *self.species, SIZE.name) and given not in bare.parameters:
                 hint = suggestion(given, [*self.used, *self.species])
                 raise InputError(f"{place}: no reaction uses '{given}'{hint}")
         try:
-            model = Model(reactions, values, extinct=self.extinct and self.extinct[0], name=name, order=order)
+            extinct = self.extinct and self.extinct[0]
+            model = Model(reactions, values, extinct=extinct, target=target, name=name, order=order)
         except InputError as error:
             raise self.extinct[1].error(str(error)) if self.extinct else error from None
-        model.places = self.used | self.species
+        model.places, model.definitions = self.used | self.species, self.definitions
         self._warn_of_typos(model)
         return model
 

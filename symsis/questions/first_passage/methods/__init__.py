@@ -1,7 +1,6 @@
-"""The methods of `extinction`, one in each file.
+"""The methods of `extinction` and `passage`, one in each file.
 
-`METHODS` is their table. A new method needs a file here, and a line in it. `regimes` chooses among the laws of
-`asymptotic`.
+`METHODS` is their table. A new method needs a file here, and a line in it.
 """
 
 from symsis.questions.first_passage.methods.action import Action

@@ -2,6 +2,7 @@
 
 from symsis.questions.first_passage.problem import ExtinctionMethod, Problem
 from symsis.questions.first_passage.result import ExtinctionTime
+from symsis.questions.first_passage.theories.choice import theory_for
 from symsis.watch import Watch
 
 
@@ -14,7 +15,9 @@ class Asymptotic(ExtinctionMethod):
     rank = 3
 
     def run(self, problem: Problem, watch: Watch) -> ExtinctionTime:
-        from symsis.questions.first_passage.methods.regimes import asymptotic_time
+        if not problem.system.target.is_extinction:
+            return theory_for(problem).asymptotic_row(self.name, problem, watch)
+        from symsis.questions.first_passage.theories.regimes import asymptotic_time
 
         return asymptotic_time(self.name, problem, watch)
 

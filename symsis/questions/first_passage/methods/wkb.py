@@ -2,6 +2,7 @@
 
 from symsis.questions.first_passage.problem import ExtinctionMethod, Problem
 from symsis.questions.first_passage.result import ExtinctionTime
+from symsis.questions.first_passage.theories.choice import theory_for
 from symsis.watch import Watch
 
 
@@ -17,11 +18,4 @@ class Wkb(ExtinctionMethod):
     rank = 2
 
     def run(self, problem: Problem, watch: Watch) -> ExtinctionTime:
-        if problem.one_variable:
-            size, barrier = problem.system.size, problem.barrier
-            log_time = size * barrier.action + barrier.log_prefactor(size)
-            caveats = barrier.caveats(size, prefactor=True)
-            return ExtinctionTime(self.name, log_time, action=barrier.action, caveats=caveats)
-        time = problem.mean_time
-        log_time, caveats = time.log_endemic_time + time.establishment.log_chance, time.establishment.caveats
-        return ExtinctionTime(self.name, log_time, action=problem.path.action, caveats=(*time.caveats(), *caveats))
+        return theory_for(problem).wkb_row(self.name, problem, watch)

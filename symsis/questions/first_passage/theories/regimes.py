@@ -9,9 +9,11 @@ from symsis.arrays import Floats
 from symsis.caveats import Caveat
 from symsis.errors import InputError, MethodError, NotApplicableError
 from symsis.model.smoothness import refuse_staircases
-from symsis.questions.first_passage.methods.wkb import Wkb
 from symsis.questions.first_passage.problem import Problem
 from symsis.questions.first_passage.result import ExtinctionTime
+from symsis.questions.first_passage.theories.choice import theory_for
+from symsis.questions.first_passage.theories.one_variable import barrier_of
+from symsis.questions.first_passage.theories.several_variables import mean_time_of
 from symsis.questions.starts import start_state
 from symsis.solvers.near_threshold.crossover import crossover_time
 from symsis.solvers.near_threshold.decline import BACKWARD, WINDOW, decline_time, window_caveats
@@ -78,7 +80,7 @@ class _Regimes:
             return self._decline(end)
         if self.problem.one_variable:
             return self._one_variable(rest, mode)
-        escape = self.problem.mean_time.only
+        escape = self.problem.once(mean_time_of).only
         return self._wkb() if escape is None or mode is None else self._several_variables(escape, mode)
 
     def _disease_free(self) -> tuple[Floats | None, SlowMode | None]:
@@ -91,7 +93,7 @@ class _Regimes:
             return None, None
 
     def _wkb(self) -> ExtinctionTime:
-        return replace(Wkb().run(self.problem, self.watch), regime="wkb")
+        return replace(theory_for(self.problem).wkb_row("", self.problem, self.watch), regime="wkb")
 
     def _decline(self, rest: Floats) -> ExtinctionTime:
         found = decline_time(self.hamiltonian, self.start, rest, self.watch)
@@ -106,7 +108,7 @@ class _Regimes:
         return ExtinctionTime("", found.log_time, regime=regime, caveats=tuple(caveats))
 
     def _one_variable(self, rest: Floats | None, mode: SlowMode | None) -> ExtinctionTime:
-        row, barrier = self._wkb(), self.problem.barrier
+        row, barrier = self._wkb(), self.problem.once(barrier_of)
         plain = not any(caveat.code in ("matched", "several-wells", "escape", "parity") for caveat in row.caveats)
         if rest is None or mode is None or not (plain and mode.growth > 0):
             return row
@@ -136,7 +138,7 @@ class _Regimes:
         return caveats
 
     def _several_variables(self, escape: Escape, mode: SlowMode) -> ExtinctionTime:
-        time, height = self.problem.mean_time, escape.barrier
+        time, height = self.problem.once(mean_time_of), escape.barrier
         weak = float(np.clip(math.log(max(escape.quality, 1) / _WEAK[0]) / math.log(_WEAK[1] / _WEAK[0]), 0, 1))
         log_time, chance = time.log_endemic_time, time.establishment
         caveats = [*time.route_caveats, *escape.caveats(averaged=True), *chance.caveats]
