@@ -12,11 +12,12 @@ import click
 from crosscheck.answers import read
 from crosscheck.campaign import run
 from crosscheck.cases import case
-from crosscheck.families import FAMILIES
+from crosscheck.families import FAMILIES, TARGET_FAMILIES
 from crosscheck.methods import METHODS
 from crosscheck.report import report
-from crosscheck.verdict import judge
+from crosscheck.verdict import judge_all
 
+_FAMILIES = (*FAMILIES, *TARGET_FAMILIES)
 _POSITIVE = click.FloatRange(0, 1e6, min_open=True)
 _FILE = click.Path(dir_okay=False, path_type=Path)
 
@@ -48,8 +49,8 @@ def _progress(done: int, total: int) -> None:
 
 @click.command(context_settings={"show_default": True})
 @click.option("--seed", type=click.IntRange(0), default=1, help="Of the models and of the samplers.")
-@click.option("--cases", default="0-499", help="Numbers and ranges, as in 0-99,250.")
-@click.option("--family", default=", ".join(FAMILIES), help="Keep only the cases of these families.")
+@click.option("--cases", default="0-799", help="Numbers and ranges, as in 0-99,250. 500 to 999 have targets.")
+@click.option("--family", default=", ".join(_FAMILIES), help="Keep only the cases of these families.")
 @click.option("--method", default=", ".join(METHODS), help="Their exact references are asked too.")
 @click.option("--error", type=_POSITIVE, default=0.1, help="The standard error of ln T at which samplers stop.")
 @click.option("--time-limit", type=_POSITIVE, default=30.0, help="Seconds for exact or ffs; the others get less.")
@@ -70,7 +71,7 @@ def main(
     save: Path | None,
 ) -> None:
     """Hold every reliable answer on random models against the master equation. Fails if one is wrong."""
-    families, methods = _names(family, FAMILIES), _names(method, METHODS)
+    families, methods = _names(family, _FAMILIES), _names(method, METHODS)
     chosen = [drawn for number in _numbers(cases) if (drawn := case(seed, number)).family in families]
     if not chosen:
         raise click.UsageError("none of these cases is of these families")
@@ -93,9 +94,10 @@ def main(
     campaign = run(
         chosen, methods, results, earlier=earlier, time_limit=time_limit, error=error, jobs=jobs, progress=_progress
     )
-    verdict = judge(campaign)
-    click.echo(report(verdict, f"--error {error:g} --time-limit {time_limit:g}"))
-    raise SystemExit(bool(verdict.failures))
+    verdicts = judge_all(campaign)
+    options = f"--error {error:g} --time-limit {time_limit:g}"
+    click.echo("\n\n".join(f"# {title}\n\n{report(verdict, options)}" for title, verdict in verdicts.items()))
+    raise SystemExit(any(verdict.failures for verdict in verdicts.values()))
 
 
 if __name__ == "__main__":

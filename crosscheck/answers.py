@@ -15,6 +15,8 @@ class Outcome(StrEnum):
     ANSWERED = "answered"
     DECLINED = "declined"
     """The method said that it does not apply, or that it found no answer to trust."""
+    UNREACHABLE = "unreachable"
+    """The method said that the target cannot be reached."""
     CRASHED = "crashed"
     """Any other error, also one that blames the input: every case is a valid model."""
     OVERRAN = "overran"
@@ -37,6 +39,9 @@ class Answer:
     """Their codes."""
     start: dict[str, int] | None = None
     """The counts from which it started, where it says so."""
+    log_probability: float | None = None
+    """Of reaching the target, where there is one."""
+    log_probability_stderr: float | None = None
     message: str = ""
     """Why there is no value."""
 

@@ -2,9 +2,13 @@
 
 from dataclasses import dataclass
 
-from crosscheck.families import FAMILIES
+from crosscheck.families import FAMILIES, TARGET_FAMILIES
 from crosscheck.families.draw import Draw
+from crosscheck.families.targets import with_target
 from crosscheck.problem import Problem
+
+FIRST_TARGET = 500
+"""In each thousand cases, those from this number on ask about a random target, and the others about extinction."""
 
 
 @dataclass(frozen=True)
@@ -24,5 +28,8 @@ class Case:
 
 def case(seed: int, number: int) -> Case:
     """Draw one case. It depends on nothing but the two arguments: not on other cases, nor on any answer of symsis."""
-    family = list(FAMILIES)[number % len(FAMILIES)]
-    return Case(seed, number, family, FAMILIES[family](Draw(f"{seed}/{number}")))
+    aimed, draw = number % 1000 >= FIRST_TARGET, Draw(f"{seed}/{number}")
+    families = FAMILIES | TARGET_FAMILIES if aimed else FAMILIES
+    family = list(families)[number % len(families)]
+    problem = families[family](draw)
+    return Case(seed, number, family, with_target(draw, problem) if aimed and not problem.target else problem)

@@ -1,5 +1,6 @@
 """The methods that are asked, what each claims, and the exact answers that it is held against."""
 
+import math
 import time
 import traceback
 import warnings
@@ -42,7 +43,7 @@ METHODS = {
     "distribution": Method(Claim.EXACT),
     "prevalence": Method(Claim.STANDARD_ERROR, ("distribution",), share=1 / 15),
 }
-"""Those of `extinction`; `exact` at the second N; and the quasi-stationary prevalence, exact and simulated."""
+"""Those of first passage; `exact` at the second N; and the quasi-stationary prevalence, exact and simulated."""
 OF_PREVALENCE = ("distribution", "prevalence")
 
 
@@ -62,7 +63,7 @@ def methods_for(problem: Problem, chosen: tuple[str, ...]) -> list[str]:
     names = {*chosen, *(reference for name in chosen for reference in METHODS[name].references)}
     if problem.other_size is None:
         names.discard("exact-resized")
-    if not problem.finite or (problem.size is None and problem.network is None):
+    if problem.target or not problem.finite or (problem.size is None and problem.network is None):
         names.difference_update(OF_PREVALENCE)
     return [name for name in METHODS if name in names]
 
@@ -73,8 +74,13 @@ def ask(question: Question) -> Answer:
     try:
         with warnings.catch_warnings(action="ignore", category=symsis.SymsisWarning):
             answer = _exact_prevalence(question) if question.method == "distribution" else _estimate(question)
-    except (symsis.NotApplicableError, symsis.MethodError) as error:
-        answer = Answer(Outcome.DECLINED, message=str(error))
+    except (symsis.InputError, symsis.MethodError) as error:
+        if question.case.problem.target and "cannot be reached" in str(error):
+            answer = Answer(Outcome.UNREACHABLE, message=str(error))
+        elif isinstance(error, symsis.NotApplicableError | symsis.MethodError):
+            answer = Answer(Outcome.DECLINED, message=str(error))
+        else:
+            answer = Answer(Outcome.CRASHED, message=traceback.format_exc())
     except Exception:  # The unexpected ones are what a cross-check is looking for.
         answer = Answer(Outcome.CRASHED, message=traceback.format_exc())
     return replace(answer, seconds=round(time.monotonic() - began, 3))
@@ -87,19 +93,22 @@ def _estimate(question: Question) -> Answer:
     if method == "prevalence":
         result = problem.ask(symsis.prevalence, method="gillespie", **options)
     elif method == "exact-resized":
-        result = problem.resized().ask(symsis.extinction, method="exact", **options)
+        result = problem.resized().ask(problem.question, method="exact", **options)
     else:
-        result = problem.ask(symsis.extinction, method=method, error=question.error, **options)
+        result = problem.ask(problem.question, method=method, error=question.error, **options)
     (row,) = result.to_dict()["rows"]
+    value = row["prevalence" if method == "prevalence" else "log_time"]
     return Answer(
         Outcome.ANSWERED,
-        value=row["prevalence" if method == "prevalence" else "log_time"],
+        value=-math.inf if value == "-oo" else value,
         stderr=row["stderr"],
         action=row.get("action"),
         events=row.get("events"),
         reliable=row["reliable"],
         caveats=[caveat["code"] for caveat in row["caveats"]],
         start=result.about.get("start"),
+        log_probability=row.get("log_probability"),
+        log_probability_stderr=row.get("log_probability_stderr"),
     )
 
 

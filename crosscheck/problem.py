@@ -1,4 +1,4 @@
-"""A question about extinction, in the terms in which a user would put it."""
+"""A question about extinction or another target, in the terms in which a user would put it."""
 
 import hashlib
 import json
@@ -33,11 +33,19 @@ class Problem:
     """The ratio of the slowest time scale to the fastest."""
     other_size: int | None = None
     """A second N, at which the master equation gives the slope of ln T that the action claims."""
+    target: str | None = None
+    """Where a run ends, if that is not extinction."""
 
     @property
     def fingerprint(self) -> str:
         """Tells whether a stored answer belongs to this problem."""
-        return hashlib.sha256(json.dumps(asdict(self), sort_keys=True).encode()).hexdigest()[:16]
+        fields = {name: value for name, value in asdict(self).items() if name != "target" or value}
+        return hashlib.sha256(json.dumps(fields, sort_keys=True).encode()).hexdigest()[:16]
+
+    @property
+    def question(self) -> Callable[..., symsis.Extinction]:
+        """The function that gives its mean time."""
+        return symsis.extinction if self.target is None else symsis.passage
 
     def resized(self) -> "Problem":
         """The same problem at the second N."""
@@ -46,13 +54,14 @@ class Problem:
     def ask(self, question: Callable[..., Found], **options: object) -> Found:
         """The result of a public function, as in ``problem.ask(symsis.extinction, method="exact")``."""
         values = {} if self.size is None else {"N": self.size}
+        options |= {} if self.target is None else {"target": self.target}
         return question(symsis.parse_model(self.text), values, network=self._contacts(), start=self.start, **options)
 
     def save(self, stem: Path) -> str:
         """Write the input files, with names that begin with `stem`, and return the command that asks for T."""
         model, network = Path(f"{stem}.txt"), Path(f"{stem}-network.txt")
         model.write_text(self.text, encoding="utf-8")
-        words = ["symsis", "extinction", str(model)]
+        words = ["symsis", self.question.__name__, str(model)]
         if self.size is not None:
             words.append(f"N={self.size}")
         if self.network is not None:
@@ -60,7 +69,7 @@ class Problem:
             words += ["--network", str(network)]
         if self.start is not None:
             words += ["--start", ",".join(f"{name}={amount}" for name, amount in self.start.items())]
-        return shlex.join(words)
+        return shlex.join(words if self.target is None else [*words, "--target", self.target])
 
     def _contacts(self) -> "symsis.Contacts | None":
         if self.network is None:

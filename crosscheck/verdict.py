@@ -4,7 +4,7 @@ import math
 import statistics
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from scipy.stats import chi2, norm
 
@@ -24,6 +24,8 @@ BIAS = 0.25
 PREFACTOR_POWER = 1.5
 PREFACTOR_REST = 1.0
 """Between two sizes the prefactor of T may change as this power of N, and by e to the power of the rest."""
+_CERTAIN = 1e-3
+"""A target that is missed with less than this chance counts as certain."""
 
 
 @dataclass(frozen=True)
@@ -79,7 +81,7 @@ def judge(campaign: Sequence[tuple[Case, Answers]]) -> Verdict:
                 verdict.failures.append(Finding(name, fault, case))
             elif _comparable(name, answer) and (misfit := _misfit(case.problem, name, answers)) is not None:
                 tally.misfits.append((case, misfit))
-        if case.problem.finite and (ffs := answers.get("ffs")):
+        if case.problem.finite and not _is_trivial(answers) and (ffs := answers.get("ffs")):
             verdict.ffs_cases += 1
             if not ffs.reliable:
                 why = ", ".join(ffs.caveats) if ffs.outcome is Outcome.ANSWERED else ffs.message.strip().split("\n")[-1]
@@ -102,11 +104,55 @@ def judge(campaign: Sequence[tuple[Case, Answers]]) -> Verdict:
     return verdict
 
 
+def judge_all(campaign: Sequence[tuple[Case, Answers]]) -> dict[str, Verdict]:
+    """Judge apart, under these titles, extinction, the times to other targets, and the chances of reaching those."""
+    aimed = [(case, answers) for case, answers in campaign if case.problem.target]
+    chances = [(case, _chances(answers)) for case, answers in aimed if _has_chances(answers)]
+    parts = {
+        "Extinction: ln T": [(case, answers) for case, answers in campaign if not case.problem.target],
+        "Targets: ln T": aimed,
+        "Targets that may be missed: ln P": chances,
+    }
+    return {title: judge(part) for title, part in parts.items() if part}
+
+
+def _is_trivial(answers: Answers) -> bool:
+    """Whether the master equation finds that the target holds at the start, or is out of reach."""
+    exact = answers.get("exact")
+    return exact is not None and (exact.outcome is Outcome.UNREACHABLE or exact.value == -math.inf)
+
+
+def _has_chances(answers: Answers) -> bool:
+    """Whether any method finds the probability to be clearly below 1. Else there is nothing to compare."""
+    return any((answer.log_probability or 0) < -_CERTAIN for answer in answers.values())
+
+
+def _chances(answers: Answers) -> Answers:
+    """The answers with ln P in the place of ln T. A sampler that gives no error claims to be nearly exact."""
+    return {
+        name: replace(
+            answer,
+            value=answer.log_probability,
+            stderr=answer.stderr and (answer.log_probability_stderr or _CERTAIN),
+            seconds=0,
+        )
+        for name, answer in answers.items()
+        if answer.outcome is Outcome.ANSWERED and name not in ("action", "exact-resized")
+    }
+
+
 def _fault(problem: Problem, name: str, answers: Answers) -> str | None:
     """What is wrong with an answer, whatever its value."""
     answer, method = answers[name], METHODS[name]
     if answer.outcome in (Outcome.CRASHED, Outcome.OVERRAN):
         return f"{answer.outcome}: {answer.message.strip()}"
+    if problem.target and _is_trivial(answers) and name != "exact-resized":
+        exact = answers["exact"]
+        agrees = (answer.outcome, answer.value) == (exact.outcome, exact.value) or not answer.reliable
+        return None if agrees else f"gives {answer.value}, but the exact answer is {exact.message or 'the time 0'}"
+    if answer.outcome is Outcome.UNREACHABLE or answer.value == -math.inf:
+        settled = name == "exact-resized" or not answers.get("exact", answer).reliable
+        return None if settled else f"{answer.message or 'gives the time 0'}, but there is an exact answer"
     if method.claim is Claim.EXACT and problem.finite and not answer.reliable:
         return f"there is no exact answer to compare with: {answer.message or ', '.join(answer.caveats)}"
     if answer.outcome is Outcome.DECLINED:
@@ -118,7 +164,9 @@ def _fault(problem: Problem, name: str, answers: Answers) -> str | None:
         return f"gives {number} for an answer"
     if method.claim is Claim.STANDARD_ERROR and answer.reliable and not 0 < (answer.stderr or 0) < math.inf:
         return f"calls itself reliable with the standard error {answer.stderr}"
-    for reference in (answers[other] for other in method.references[:1]):
+    if problem.target and method.claim is not Claim.SLOPE and not -math.inf < _log_chance(answer) <= 1e-9:
+        return f"gives {answer.log_probability} for ln P"
+    for reference in (answers[other] for other in method.references[:1] if other in answers):
         if answer.start and reference.start and answer.start != reference.start:
             return f"starts from {answer.start}, but the exact answer from {reference.start}"
     return None
@@ -133,15 +181,27 @@ def _misfit(problem: Problem, name: str, answers: Answers) -> float | None:
     """The distance from the exact answer, in units of what the method claims. None if there is nothing to compare."""
     answer, method = answers[name], METHODS[name]
     exact = [_value(answers.get(reference)) for reference in method.references]
-    if not exact or any(map(math.isnan, exact)):
+    if not exact or not all(map(math.isfinite, exact)):
         return None
     if method.claim is Claim.SLOPE:
         assert problem.size and problem.other_size and answer.action is not None
         # A route through the slow variable has its time scale for a prefactor, and takes over only as N grows.
         allowed = PREFACTOR_POWER * math.log(2) + PREFACTOR_REST + math.log(problem.separation)
-        step = problem.other_size - problem.size
-        return (answer.action - (exact[1] - exact[0]) / step) * abs(step) / allowed
+        return (answer.action - _slope(problem, answers)) * abs(problem.other_size - problem.size) / allowed
     return (_value(answer) - exact[0]) / (answer.stderr or math.log(2))
+
+
+def _slope(problem: Problem, answers: Answers) -> float:
+    """The exact slope in N of ln(T/P), which the action of the way to the target stands for."""
+    assert problem.size and problem.other_size
+    here, there = (
+        _value(answers[name]) - (answers[name].log_probability or 0) for name in METHODS["action"].references
+    )
+    return (there - here) / (problem.other_size - problem.size)
+
+
+def _log_chance(answer: Answer) -> float:
+    return math.nan if answer.log_probability is None else answer.log_probability
 
 
 def _value(answer: Answer | None) -> float:
@@ -152,12 +212,10 @@ def _wrong(problem: Problem, name: str, answers: Answers, misfit: float) -> str:
     answer, method = answers[name], METHODS[name]
     exact = [_value(answers[reference]) for reference in method.references]
     if method.claim is Claim.SLOPE:
-        assert problem.size and problem.other_size
-        slope = (exact[1] - exact[0]) / (problem.other_size - problem.size)
         sizes = f"between N = {problem.size} and {problem.other_size}"
-        return f"{answer.action:.4g}, but the exact ln T has the slope {slope:.4g} {sizes}"
+        return f"{answer.action:.4g}, but the exact answers have the slope {_slope(problem, answers):.4g} {sizes}"
     if method.claim is Claim.FACTOR_OF_TWO:
-        return f"{answer.value:.3f} for an exact {exact[0]:.3f}, which is beyond a factor of two in T"
+        return f"{answer.value:.3f} for an exact {exact[0]:.3f}, which is beyond a factor of two"
     return f"{answer.value:.5g} ± {answer.stderr:.2g} for an exact {exact[0]:.5g}: z = {misfit:+.1f}"
 
 

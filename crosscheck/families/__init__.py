@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from crosscheck.families import ends, one_variable, several_variables, structures
+from crosscheck.families import ends, one_variable, several_variables, structures, targets
 from crosscheck.families.draw import Draw
 from crosscheck.problem import Problem
 
@@ -25,3 +25,10 @@ FAMILIES: dict[str, Callable[[Draw], Problem]] = {
     "seirs": several_variables.seirs,
 }
 """Cases take their turns in this order."""
+
+TARGET_FAMILIES: dict[str, Callable[[Draw], Problem]] = {
+    "switch": targets.switch,
+    "imports": targets.imports,
+    "outbreak": targets.outbreak,
+}
+"""These bring their own targets, and join the others in the cases that have one."""

@@ -33,7 +33,7 @@ class Model:
     extinct
         The species that die out. By default the one minimal set that stays at zero once there.
     target
-        The states at which `passage` and `survival` end. `load_model` and model text take it as a formula.
+        The `target` of another model. To give one in words, pass it to `passage` or `load_model`.
     name
         Shown in reports.
     order

@@ -14,6 +14,7 @@ from symsis.errors import InputError, positive_number, whole_number
 from symsis.files import FilePath
 from symsis.model.model import Model
 from symsis.model.symbols import SIZE, Number, parameter
+from symsis.model.target import Target
 from symsis.readers.model_text.condition import parse_target
 from symsis.readers.models import load_model
 from symsis.report.blocks import Piece, Record, Text, listed
@@ -83,15 +84,30 @@ class Setup:
         return {**about_model(self.system.model), "values": self.values, **given}
 
     def title(self, subject: str, end: str = "") -> Text:
-        """Return the title of a report, such as "Equilibria of sis at β = 2, μ = 1, on 77 nodes"."""
+        """Return the title of a report, such as "Equilibria of sis at β = 2, μ = 1, on 77 nodes".
+
+        If the model has a target, it follows the model's name and the word `end`.
+        """
+        model = self.system.model
+        aim = (f" {end.split()[0]} ", *target_text(model.target)) if end and model.target else ()
         values = {name: value for name, value in self.values.items() if not (self.on_sites and name == SIZE.name)}
         where = f", on {self.system.blocks:,} {'nodes' if self.on_sites else 'classes'}" if self.structure else ""
-        return (f"{subject} of {self.system.model.name}{end}", " at " if values else "", *assignments(values), where)
+        return (f"{subject} of {model.name}", *aim, " at " if values else "", *assignments(values), where)
 
 
 def assignments(values: Mapping[str, Piece]) -> tuple[Piece, ...]:
     """Write values for a report, as in "β = 2, μ = 1"."""
     return listed((parameter(name), " = ", value) for name, value in values.items())
+
+
+def target_text(target: Target) -> tuple[Piece, ...]:
+    """Write a target for a report, with its formulas as mathematics."""
+    pieces: list[Piece] = []
+    for clause in target.clauses:
+        for k, each in enumerate(clause):
+            sign = {"<=": "≤", ">=": "≥"}.get(each.sign, each.sign)
+            pieces += [" and " if k else " or ", each.left, f" {sign} ", each.right]
+    return tuple(pieces[1:])
 
 
 def tally_notes(reduced: Subsystem) -> tuple[str, ...]:

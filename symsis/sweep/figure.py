@@ -36,6 +36,15 @@ def sweep_panels(rows: Sequence[Record], axes: Sequence[Axis], quantity: tuple[s
     cells = flatten([{name: row[name] for name in row if name != "parameters"} for row in rows])[1]
     if key == "log_time" and all(row.get(key) is None for row in cells):
         key, label = "action", r"$\mathcal{S}$"
+    panels = _panels_of(key, label, rows, cells, axes)
+    if key == "log_time" and any(row.get("log_probability") for row in cells):
+        chances = [row | {"stderr": row.get("log_probability_stderr")} for row in cells]
+        panels += _panels_of("log_probability", r"$\ln P$", rows, chances, axes)
+    return panels
+
+
+def _panels_of(key: str, label: str, rows: Sequence[Record], cells: list[Record], axes: Sequence[Axis]) -> list[Panel]:
+    """Draw one column, from the rows and their flattened `cells`."""
     table = [
         {**row, "": whole["parameters"], "value": row[key]}
         for row, whole in zip(cells, rows, strict=True)

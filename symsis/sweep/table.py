@@ -13,16 +13,23 @@ from symsis.model.symbols import parameter, plain
 from symsis.questions.comparison import rounded
 from symsis.questions.result import Result
 from symsis.questions.setup import about_model, assignments
-from symsis.report.blocks import Paragraph, Record, Report, Table, Text
+from symsis.report.blocks import Exponential, Paragraph, Record, Report, Table, Text
 from symsis.report.figures.chart import Panel
-from symsis.report.notation import LOG_TIME
+from symsis.report.notation import LOG_PROBABILITY, LOG_TIME
 from symsis.report.records import TRUST_COLUMNS, flatten
 from symsis.report.text import terminal as text
 from symsis.sweep.figure import sweep_panels
 from symsis.sweep.grid import Axis, Grid
 from symsis.sweep.point import Job, Outcome
 
-_HEADS: dict[str, Text] = {"log_time": LOG_TIME, "stderr": "standard error"}
+_HEADS: dict[str, Text] = {
+    "log_time": LOG_TIME,
+    "stderr": "standard error",
+    "log_probability": LOG_PROBABILITY,
+    "log_probability_stderr": ("standard error of ", LOG_PROBABILITY),
+}
+_ERRORS = dict.fromkeys(("log_probability", "log_probability_stderr"), "log_probability_stderr") | {"time": ""}
+"""The column whose error sets the digits of another, where that is not `stderr`."""
 _UNPRINTED = ("seed", "stopped", "reference", "eigenvalues", *TRUST_COLUMNS)
 _PLACES_NAMED = 3
 
@@ -67,7 +74,8 @@ class Sweep(Result):
             for whole, row in zip(self.rows, rows, strict=True)
         ]
         fixed = assignments(self.about["values"])
-        title = (f"Sweep of {self.about['question']} for {self.about['model']}", " at " if fixed else "", *fixed)
+        aim = f" to {self.about['target']}" if "target" in self.about else ""
+        title = (f"Sweep of {self.about['question']} for {self.about['model']}{aim}", " at " if fixed else "", *fixed)
         seed = [Paragraph(f"Seed: {self.about['seed']}.")] if "seed" in self.about else []
         return Report(title, [Table(heads, cells, digits=8), *seed])
 
@@ -76,7 +84,9 @@ class Sweep(Result):
 
 
 def _cell(row: Record, column: str) -> Text:
-    value, error = row.get(column), row.get("stderr")
+    if column == "probability" and isinstance(log := _cell(row, "log_probability"), float):
+        return Exponential(log)
+    value, error = row.get(column), row.get(_ERRORS.get(column, "stderr"))
     return rounded(value, error) if isinstance(value, float) and isinstance(error, float) else value
 
 
@@ -113,6 +123,7 @@ def tabulate(job: Job, grid: Grid, outcomes: Sequence[Outcome], seed: int | None
     about: Record = {
         "question": job.question.__name__,
         **about_model(job.model),
+        **({} if job.model.target is None else {"target": str(job.model.target)}),
         "values": fixed,
         "swept": {axis.name: [plain(value) for value in axis.values] for axis in grid.axes},
         **{key: first.about[key] for key in ("network", "control") if key in first.about},

@@ -82,6 +82,6 @@ def passage(
         complete=found.complete,
         rows=tuple(as_passage(row, certain=problem is not given) for row in found.rows),
         reference=found.reference,
-        _title=given.setup.title("First passage", f" to {model.target}"),
+        _title=given.setup.title("First passage", "to"),
         _offered=METHODS.names,
     )

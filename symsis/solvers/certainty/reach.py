@@ -22,6 +22,8 @@ _INFEASIBLE = 2
 def why_unreachable(system: System, start: Ints) -> str | None:
     """Say why no run from these counts can reach the target, or return None if no reason is found."""
     target, species = system.target, system.model.species
+    if target.holds(start):
+        return None
     absent = {name for name, amount in zip(species, start, strict=True) if not amount}
     while True:
         changes = np.array(target.changes_without(absent), dtype=np.int64).reshape(-1, len(species))
