@@ -42,6 +42,11 @@ cdef inline Wide times(Wide a, double factor) noexcept nogil:
     return tidy(a)
 
 
+cdef inline Wide product(Wide a, Wide b) noexcept nogil:
+    a.digits, a.exponent = a.digits * b.digits, a.exponent + b.exponent
+    return tidy(a)
+
+
 cdef inline Wide plus(Wide a, Wide b) noexcept nogil:
     if a.exponent == b.exponent:
         a.digits += b.digits
@@ -106,6 +111,74 @@ cdef class BirthDeathRecursion:
         return logarithm(self.total)
 
 
+cdef class BirthDeathPassage:
+    """A chain with steps of ±1, which is fed its rates from the bottom up, and may be left at either end.
+
+    Each state is eliminated as it comes. From the last one, the chain either rises to the next state first or falls out
+    at the bottom first; so does the run from the start. Each of these four outcomes has a probability, and a *moment*:
+    the mean of the time that it takes, counting 0 where the other outcome comes. `start` is the number of states below
+    the start.
+    """
+
+    cdef Wide fall, fall_moment, rise_moment, risen, risen_moment, fallen, fallen_moment
+    cdef int64_t to_start
+
+    def __init__(self, int64_t start):
+        self.to_start, self.fall.digits, self.risen.digits = start, 1, 1
+
+    def __copy__(self):
+        cdef BirthDeathPassage other = BirthDeathPassage(self.to_start)
+        other.fall, other.fall_moment, other.rise_moment = self.fall, self.fall_moment, self.rise_moment
+        other.risen, other.risen_moment = self.risen, self.risen_moment
+        other.fallen, other.fallen_moment = self.fallen, self.fallen_moment
+        return other
+
+    def extend(self, const double[::1] up, const double[::1] down):
+        """Take in the next states. A run that can neither rise from one of them nor fall out counts as risen."""
+        if up.shape[0] != down.shape[0]:
+            raise ValueError("there must be as many rates up as down")
+        cdef Wide fall = self.fall, fall_moment = self.fall_moment, rise_moment = self.rise_moment
+        cdef Wide risen = self.risen, risen_moment = self.risen_moment
+        cdef Wide fallen = self.fallen, fallen_moment = self.fallen_moment
+        cdef Wide one, rise, stay, wait
+        cdef Py_ssize_t j
+        one.digits, one.exponent = 1, 0
+        with nogil:
+            for j in range(up.shape[0]):
+                rise, fall = times(one, up[j]), times(fall, down[j])
+                stay = plus(rise, fall)
+                if stay.digits == 0:
+                    continue
+                stay.digits, stay.exponent = 1 / stay.digits, -stay.exponent  # the time in this state itself
+                wait = product(plus(one, times(rise_moment, down[j])), stay)  # and with the excursions below it
+                rise, fall = product(rise, stay), product(fall, stay)
+                rise_moment = product(rise, wait)
+                fall_moment = plus(product(times(fall_moment, down[j]), stay), product(fall, wait))
+                if j >= self.to_start:
+                    fallen = plus(fallen, product(risen, fall))
+                    fallen_moment = plus(fallen_moment, plus(product(risen_moment, fall), product(risen, fall_moment)))
+                    risen_moment = plus(product(risen_moment, rise), product(risen, rise_moment))
+                    risen = product(risen, rise)
+        self.fall, self.fall_moment, self.rise_moment = fall, fall_moment, rise_moment
+        self.risen, self.risen_moment, self.fallen, self.fallen_moment = risen, risen_moment, fallen, fallen_moment
+        self.to_start -= up.shape[0]
+
+    @property
+    def log_fall(self):
+        """ln of the probability and of the moment of falling out at the bottom, from the last state."""
+        return logarithm(self.fall), logarithm(self.fall_moment)
+
+    @property
+    def log_fallen(self):
+        """The same from the start."""
+        return logarithm(self.fallen), logarithm(self.fallen_moment)
+
+    @property
+    def log_risen(self):
+        """ln of the probability and of the moment of rising from the start past the last state."""
+        return logarithm(self.risen), logarithm(self.risen_moment)
+
+
 cdef inline void add_one(double* row, double f, const double* pivot, int64_t low, int64_t high) noexcept nogil:
     cdef int64_t j
     for j in range(low, high):
@@ -129,19 +202,36 @@ cdef class BandedChain:
     Row i holds the rates from state i to the states `first[i]` ≤ j < `end[i]`; `end` must not decrease. Each state
     needs a rate to a later one, or an exit: no pivot is then smaller than that rate. `pause` is called now and then
     with the number of states done, and may raise.
+
+    `bounds` may cut the states into blocks, from each bound up to the next, that are left only for later blocks. Rates
+    between blocks, the *links*, need not lie in the band, and the elimination adds none to them.
     """
 
     cdef const int64_t[::1] first, end
-    cdef int64_t[::1] origin
-    cdef double[::1] entries, exits, pivots
+    cdef int64_t[::1] origin, bounds, first_link, link_targets
+    cdef double[::1] entries, exits, pivots, link_rates
     cdef Py_ssize_t size
 
-    def __init__(self, first, end, sources, targets, rates, exits, pause):
+    def __init__(self, first, end, sources, targets, rates, exits, pause, bounds=None):
         index = np.arange(len(first))
         if not (len(first) == len(end) == len(exits) > 0 and len(sources) == len(targets) == len(rates)):
             raise ValueError("the arrays of a band differ in length")
         if np.any((first < 0) | (first > index) | (end <= index) | (end > len(index))) or np.any(np.diff(end) < 0):
             raise ValueError("the band must hold the diagonal, lie in the matrix, and never end earlier than above")
+        bounds = np.array([0, len(index)] if bounds is None else bounds, dtype=np.int64)
+        if len(bounds) < 2 or bounds[0] != 0 or bounds.max() != len(index) or np.any(np.diff(bounds) <= 0):
+            raise ValueError("the bounds of the blocks must rise from 0 to the number of states")
+        low, high = np.repeat(bounds[:len(bounds) - 1], np.diff(bounds)), np.repeat(bounds[1:], np.diff(bounds))
+        if np.any((first < low) | (end > high)):
+            raise ValueError("the band must lie within the blocks")
+        linking = (targets >= high[sources]) & (targets < len(index))
+        links = np.flatnonzero(linking)
+        links = links[np.argsort(sources[links], kind="stable")]
+        self.bounds, self.link_targets, self.link_rates = bounds, targets[links], rates[links]
+        self.first_link = np.append(0, np.bincount(sources[links], minlength=len(index)).cumsum())
+        if len(links):
+            exits = exits + np.bincount(sources[links], rates[links], len(index))
+            sources, targets, rates = sources[~linking], targets[~linking], rates[~linking]
         if np.any((targets < first[sources]) | (targets >= end[sources])):
             raise ValueError("a rate lies outside the band")
         origin = np.cumsum(end - first) - end
@@ -211,28 +301,68 @@ cdef class BandedChain:
 
     def log_occupation(self, const double[::1] log_start, pause):
         """ln of the mean time spent in each state, from ln of the probability of starting there."""
-        if log_start.shape[0] != self.size:
-            raise ValueError("the start must have one value for each state")
+        return self.solve(log_start, pause, False)
+
+    def log_reward(self, const double[::1] log_rates, pause):
+        """ln of the mean reward that is gathered from each state on, from ln of the rate at which each pays it."""
+        return self.solve(log_rates, pause, True)
+
+    cdef solve(self, const double[::1] logs, pause, bint backward):
+        """Sweep through each block and back. The `backward` equation takes the last block first."""
+        if logs.shape[0] != self.size:
+            raise ValueError("there must be one value for each state")
         cdef double[:, ::1] room = np.empty((self.size, 2))
-        cdef Wide* time = <Wide*>&room[0, 0]
+        cdef Wide* values = <Wide*>&room[0, 0]
         cdef double[::1] result = np.empty(self.size)
-        cdef int64_t i, step = 0, work
+        cdef int64_t i, low, high, block, work, done = 0, step = 0, blocks = self.bounds.shape[0] - 1
         for i in range(self.size):
-            time[i] = exponential(log_start[i])
-        while step < 2 * self.size:
+            values[i] = exponential(logs[i])
+        while done < blocks:
             pause(self.size)
             work = 0
             with nogil:
-                while step < 2 * self.size and 10 * work < WORK_BETWEEN_PAUSES:
-                    if step < self.size:
-                        work += self.spread(time, step, step + 1, self.end[step])
+                while done < blocks and 10 * work < WORK_BETWEEN_PAUSES:
+                    block = blocks - 1 - done if backward else done
+                    low, high = self.bounds[block], self.bounds[block + 1]
+                    if step < high - low:
+                        work += self.sweep_on(values, low + step, backward)
                     else:
-                        i = 2 * self.size - 1 - step
-                        time[i] = times(time[i], 1 / self.pivots[i])
-                        result[i] = logarithm(time[i])
-                        work += self.spread(time, i, self.first[i], i)
+                        i = 2 * high - low - 1 - step
+                        work += self.sweep_back(values, i, backward)
+                        result[i] = logarithm(values[i])
                     step += 1
+                    if step == 2 * (high - low):
+                        done, step = done + 1, 0
         return np.asarray(result)
+
+    cdef inline int64_t sweep_on(self, Wide* values, int64_t i, bint backward) noexcept nogil:
+        cdef int64_t k, work
+        if not backward:
+            return self.spread(values, i, i + 1, self.end[i])
+        for k in range(self.first_link[i], self.first_link[i + 1]):
+            values[i] = tidy(plus(values[i], times(values[self.link_targets[k]], self.link_rates[k])))
+        work = self.gather(values, i, self.first[i], i)
+        values[i] = times(values[i], 1 / self.pivots[i])
+        return work
+
+    cdef inline int64_t sweep_back(self, Wide* values, int64_t i, bint backward) noexcept nogil:
+        cdef int64_t j, k
+        if backward:
+            return self.gather(values, i, i + 1, self.end[i])
+        values[i] = times(values[i], 1 / self.pivots[i])
+        for k in range(self.first_link[i], self.first_link[i + 1]):
+            j = self.link_targets[k]
+            values[j] = plus(values[j], times(values[i], self.link_rates[k]))
+        return self.spread(values, i, self.first[i], i)
+
+    cdef inline int64_t gather(self, Wide* values, int64_t i, int64_t low, int64_t high) noexcept nogil:
+        cdef const double* row = self.row(i)
+        cdef Wide total = values[i]
+        cdef int64_t j
+        for j in range(low, high):
+            total = plus(total, times(values[j], row[j]))
+        values[i] = tidy(total)
+        return high - low + 1
 
     cdef inline int64_t spread(self, Wide* time, int64_t i, int64_t low, int64_t high) noexcept nogil:
         cdef const double* row = self.row(i)

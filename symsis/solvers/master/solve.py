@@ -56,30 +56,35 @@ def exact_time(system: System, start: Ints, watch: Watch, within: float | None =
     """
     budget, reduced = WorkBudget(watch, within), essential(system)
     system, start = reduced.system, _living(system, start)[reduced.kept]
-    if (mixed := system.in_counts) is not None and is_birth_death(mixed):
+    if (mixed := system.in_counts) is not None and system.target.is_extinction and is_birth_death(mixed):
         log_time, states, cut = birth_death_time(mixed, start, budget)
         note = f"{system.model.free[0]} is cut off at {states:,}, where it spends less than 1e-20 of the time"
         return ExactTime(log_time, states, note if cut else "")
-    solved, note = _solve(system, start, budget)
+    solved, note = solve_chain(system, start, budget)
     return ExactTime(solved.log_time, len(solved.counts), note)
 
 
 def quasi_stationary(system: System, start: Ints, watch: Watch) -> QuasiStationary:
     """The quasi-stationary distribution: that of the states long after `start`, given no extinction so far."""
-    solved, note = _solve(system, _living(system, start), WorkBudget(watch), settled=True)
+    solved, note = solve_chain(system, _living(system, start), WorkBudget(watch), settled=True)
     return QuasiStationary(solved.counts, *solved.quasi_stationary, note)
 
 
 def _living(system: System, start: Ints) -> Ints:
     """The start as whole counts; a NotApplicableError if it is extinct already."""
     model = system.model
-    if not any(start[k] for k in system.extinct_indices):
+    if system.target.is_extinction and not any(start[k] for k in system.extinct_indices):
         raise NotApplicableError(f"the start has no {' or '.join(model.extinct)}: it is extinct already; see --start")
     return np.asarray(start, dtype=np.int64)
 
 
-def _solve(system: System, start: Ints, budget: WorkBudget, *, settled: bool = False) -> tuple["Elimination", str]:
-    """List and eliminate the states; return the solution and a note on the cut-off, which is empty without one."""
+def solve_chain(system: System, start: Ints, budget: WorkBudget, *, settled: bool = False) -> tuple["Elimination", str]:
+    """List and eliminate the states between the counts `start`, which lie outside it, and `system.target`.
+
+    Returns the solved chain, with its states, transitions, start and exits, and a note on the cut-off, which is empty
+    without one. Pass the `essential` system to save states. If `settled`, the cut-off is also fit for the
+    quasi-stationary distribution.
+    """
     system.require_individuals()
     if (mixed := system.in_counts) is not None:
         return _solve_mixed(mixed, start, budget, settled)
@@ -170,12 +175,14 @@ def _eliminate(system: System, chain: AbsorbingChain, budget: WorkBudget) -> tup
     if (mixed := system.in_counts) is not None:
         mixed.propensities(chain.counts[possible])  # names a rate that is not valid
     budget.check()
-    edge = chain.counts[chain.sources[(chain.targets > size) & possible[chain.sources]]]
+    edge = chain.counts[chain.sources[(chain.targets == size + 1) & possible[chain.sources]]]
     order = leading_to(chain, size, possible)
     if not len(order):
         return None, edge
     trapped = possible.copy()
     trapped[order] = False
+    if not system.target.is_extinction:
+        return Elimination(chain, order, budget, np.append(trapped, [False, False, True])[chain.targets]), edge
     if trapped.any():
         trapped[leading_to(chain, size + 1, possible)] = False  # perhaps only for want of room
         if trapped.any():

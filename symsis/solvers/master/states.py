@@ -9,7 +9,7 @@ import numpy as np
 from symsis.arrays import Floats, Ints, Mask
 from symsis.solvers.master.cut_off import bounding_laws
 from symsis.solvers.master.limits import MAX_STATES, WorkBudget
-from symsis.systems.system import CountSystem, NodeSystem
+from symsis.systems.system import CountSystem, NodeSystem, System
 
 _CHUNK = 32768
 SECONDS_PER_STATE = 1e-6
@@ -18,10 +18,10 @@ SECONDS_PER_PRODUCT = 5e-10
 
 @dataclass(frozen=True)
 class AbsorbingChain:
-    """A Markov chain in continuous time on the n states that are not extinct, as a list of its transitions.
+    """A Markov chain in continuous time on the n states in which a run goes on, as a list of its transitions.
 
-    Transition k leads from `sources[k]` to `targets[k]` at `rates[k]`. The target n stands for extinction, and n + 1
-    for any state past the cut-off.
+    Transition k leads from `sources[k]` to `targets[k]` at `rates[k]`. Three numbers stand for whole sets of states:
+    n for the target, n + 1 for those past the cut-off, and n + 2 for those that are known to be lost.
     """
 
     counts: Ints
@@ -33,23 +33,35 @@ class AbsorbingChain:
     """The start is any of these states, with equal probability."""
 
 
-def mixed_chain(system: CountSystem, start: Ints, cut_off: Mapping[str, int], budget: WorkBudget) -> AbsorbingChain:
+def _numbered(system: System, counts: Ints, size: int, endless: bool) -> Ints:
+    """The number that stands for each of these states in a chain of `size` states, were it not one of them."""
+    numbers = np.full(len(counts), size + 1)
+    if not endless:
+        numbers[system.target.lost(counts)] = size + 2
+        numbers[system.target.holds(counts)] = size
+    return numbers
+
+
+def mixed_chain(
+    system: CountSystem, start: Ints, cut_off: Mapping[str, int], budget: WorkBudget, *, endless: bool = False
+) -> AbsorbingChain:
     """The chain of a well-mixed population, on all counts that the conserved sums and the cut-off allow.
 
     A rate that is not valid is left out here. The caller checks the rates of the states that can be reached.
+    An `endless` chain has no target.
     """
     free = system.free_indices
     points = _lattice(system, start, cut_off, budget)
     amounts = start + (points - start[free]) @ system.embedding
     counts = np.rint(amounts).astype(np.int64)
     whole = ((np.abs(amounts - counts) < 1e-6) & (counts >= 0)).all(axis=1)
-    dying = system.extinct_indices
-    counts = counts[whole & counts[:, dying].any(axis=1)]
+    counts = counts[whole]
+    counts = counts[(_numbered(system, counts, 0, endless) == 1) | (counts == start).all(axis=1)]
     # Wide enough that a step off the lattice does not land on another of its states.
     sides = (counts[:, free].max(axis=0) + np.abs(system.jumps).max(axis=0) + 1).tolist()
     places = [math.prod(sides[k + 1 :]) for k in range(len(sides))]
     strides = np.array(places, dtype=np.int64 if math.prod(sides) < 2**62 else object)
-    keys, living = counts[:, free] @ strides, counts[:, dying].sum(axis=1)
+    keys = counts[:, free] @ strides
     moves = []
     for low in range(0, len(counts), _CHUNK):
         budget.check()
@@ -58,8 +70,8 @@ def mixed_chain(system: CountSystem, start: Ints, cut_off: Mapping[str, int], bu
         sources = low + states
         wanted = keys[sources] + (system.jumps @ strides)[reactions]
         targets = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
-        targets[keys[targets] != wanted] = len(keys) + 1
-        targets[living[sources] + system.changes[:, dying].sum(axis=1)[reactions] == 0] = len(keys)
+        out = keys[targets] != wanted
+        targets[out] = _numbered(system, counts[sources[out]] + system.changes[reactions[out]], len(keys), endless)
         moves.append((sources, targets, rates[states, reactions]))
     sources, targets, rates = map(np.concatenate, zip(*moves, strict=True))
     return AbsorbingChain(counts, sources, targets, rates, (counts == start).all(axis=1))
@@ -95,16 +107,18 @@ def _admit(states: float, levels: float, budget: WorkBudget, *, whole: bool = Tr
     budget.admit(states, MAX_STATES, entries=states * width, seconds=seconds, at_least=not whole)
 
 
-def site_chain(system: NodeSystem, start: Ints, budget: WorkBudget) -> AbsorbingChain:
+def site_chain(system: NodeSystem, start: Ints, budget: WorkBudget, *, endless: bool = False) -> AbsorbingChain:
     """The chain on a contact structure, with every placing of the species. Those with the counts `start` begin it."""
     model, nodes = system.model, system.blocks
     kinds = len(model.species)
     _admit(float(kinds**nodes) if nodes * math.log(kinds) < 700 else math.inf, nodes * (kinds - 1), budget)
     strides = kinds ** np.arange(nodes)
     species = (np.arange(kinds**nodes)[:, None] // strides % kinds).astype(np.int8)
-    living = np.isin(species, system.extinct_indices).any(axis=1)
-    keys, species = np.flatnonzero(living), species[living]
-    numbers = np.where(living, np.cumsum(living) - 1, len(keys))
+    counts = np.stack([(species == kind).sum(axis=1) for kind in range(kinds)], axis=1)
+    numbers = _numbered(system, counts, 0, endless)
+    living = (numbers == 1) | (counts == start).all(axis=1)
+    keys, species, counts = np.flatnonzero(living), species[living], counts[living]
+    numbers = np.where(living, np.cumsum(living) - 1, len(keys) + numbers)
     shifts = np.array([rule.target - rule.source for rule in system.rules])
     free = system.free_indices
     moves = []
@@ -117,5 +131,4 @@ def site_chain(system: NodeSystem, start: Ints, budget: WorkBudget) -> Absorbing
         targets = numbers[keys[low + states] + shifts[reactions] * strides[sites]]
         moves.append((low + states, targets, rates[states, sites, reactions]))
     sources, targets, rates = map(np.concatenate, zip(*moves, strict=True))
-    counts = np.stack([(species == kind).sum(axis=1) for kind in range(kinds)], axis=1)
     return AbsorbingChain(counts, sources, targets, rates, (counts == start).all(axis=1))
