@@ -37,6 +37,8 @@
     X(at_most, a <= b ? 1.0 : 0.0)                      \
     X(equal, a == b ? 1.0 : 0.0)                        \
     X(choose, a != 0 ? b : c)                           \
+    X(excess, (a > 0 ? a : 0) + (b > 0 ? b : 0))        \
+    X(barred, (a <= 0) & (b > 0) ? INFINITY : b) /* the gap b, which can no longer close once the count a is 0 */ \
     X(needing, b >= c ? a : (a == 0) | (a != a) ? 0 : NAN) /* the rate a, if the count b may be below its need c */
 
 #define OPERATION_CODE(name, result) OPERATION_##name,

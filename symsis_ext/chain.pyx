@@ -43,7 +43,7 @@ BEST = min(lanes_best(), LANES_AVX2)  # wider vectors only draw, and slow the cl
 
 
 cdef class RateTable:
-    """`rates[n, k]` is the rate of the step `steps[k]` from n. State 0 absorbs; every other must have a way out."""
+    """`rates[n, k]` is the rate of the step `steps[k]` from n. States up to 0 absorb; the rest need a way out."""
 
     cdef const int64_t[:, ::1] table
     cdef const int64_t[::1] steps
@@ -61,8 +61,6 @@ cdef class RateTable:
         total = sums[:, len(steps) - 1]
         if not ((rates[1:] >= 0).all() and np.isfinite(total).all() and (total > 0).all()):
             raise ValueError("the rates must be finite, not negative, and not all zero")
-        if any(rates[1:max(-step, 1), kind].any() for kind, step in enumerate(steps)):
-            raise ValueError("a step leads below zero")
         self.size = len(rates)
         table = np.zeros((self.size, len(steps)), dtype=np.int64)
         table[1:, 0] = (1 / total).view(np.int64)

@@ -29,6 +29,7 @@ cdef extern from * nogil:  # reactions_loops.h, which each module compiles for i
         double until[LANES]
         double latest[LANES]
         double limit, duration
+        int drawn, bounded
         double *registers
         double *sums
         double *single
@@ -56,7 +57,11 @@ cdef class ReactionNetwork:
     cdef object arrays
     cdef Py_ssize_t species
     cdef int instructions
+    cdef bint losable
 
     cdef void complete(self, double *registers, Py_ssize_t stride) noexcept nogil
     cdef object empty_lanes(self, walkers_t *walkers, uint64_t seed)
-    cdef run(self, int64_t[:, ::1] states, lows, highs, double limit, double duration, uint64_t seed, pause)
+    cdef bint is_still(self, walkers_t *walkers, int lane, bint together) noexcept nogil
+    cdef run(
+        self, int64_t[:, ::1] states, lows, highs, double limit, double duration, int mode, uint64_t seed, pause
+    )

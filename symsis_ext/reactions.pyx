@@ -19,6 +19,10 @@ cdef extern from * nogil:
     void bytecode_run(const int64_t *code, int64_t length, double *registers, int lanes)
 
 
+cdef enum:
+    DRAWN = 1    # the waiting times are drawn
+    BOUNDED = 2  # the order parameter and the limit on events stop a walker
+
 BEST = lanes_best()
 OPERATIONS = tuple(OPERATION_NAMES.decode().split())
 
@@ -34,10 +38,11 @@ cdef class ReactionNetwork:
     The registers start as `values`. The first are the counts; each of the next, one for each row of `forms`, is its
     value plus that row times the counts. Each row of `code` is an index into OPERATIONS, the register that it writes
     and the three that it reads. The rate of a reaction is then the product of the four registers in its row of
-    `factors`, and the register `order` holds the order parameter.
+    `factors`, and the register `order` holds the order parameter; a value below 0 counts as 0. If walkers are
+    `losable`, a positive order parameter is infinite where no reaction can fire. Otherwise such a state is a Fault.
     """
 
-    def __init__(self, changes, forms, values, code, factors, int64_t order, int instructions=BEST):
+    def __init__(self, changes, forms, values, code, factors, int64_t order, int instructions=BEST, bint losable=False):
         changes = np.array(changes, dtype=float, ndmin=2)
         reactions, self.species = changes.shape
         forms = np.array(forms, dtype=float).reshape(len(forms), self.species)
@@ -59,7 +64,7 @@ cdef class ReactionNetwork:
         cdef const int64_t[::1] touched = np.append(columns, 0).astype(np.int64)
         cdef const double[::1] changes_ = changes.ravel(), amounts = np.append(changes[rows, columns], 0.0)
         self.values, self.forms, self.instructions = np.append(values, 0.0), forms, instructions
-        self.arrays = code_, factors_, starts, touched, changes_, amounts
+        self.arrays, self.losable = (code_, factors_, starts, touched, changes_, amounts), losable
         self.network = network_t(
             &code_[0], &factors_[0], &starts[0], &touched[0], &changes_[0], &amounts[0],
             len(code), reactions, tracked, order,
@@ -93,6 +98,22 @@ cdef class ReactionNetwork:
             walkers.gap[lane], walkers.time[lane], walkers.events[lane], walkers.moving[lane] = 1, 0, 0, 0
         return memory.base
 
+    cdef bint is_still(self, walkers_t *walkers, int lane, bint together) noexcept nogil:
+        """Whether no reaction can fire in a lane that has stopped. A step `together` has left its total rate."""
+        cdef double *held = walkers.single
+        cdef const int64_t *factor
+        cdef Py_ssize_t k
+        if together and walkers.sums[(self.network.reactions - 1) * LANES + lane] != 0:
+            return False
+        for k in range(self.network.tracked):
+            held[k] = walkers.registers[k * LANES + lane]
+        bytecode_run(self.network.code, self.network.length, held, 1)
+        for k in range(self.network.reactions):
+            factor = self.network.factors + 4 * k
+            if (held[factor[0]] * held[factor[1]]) * (held[factor[2]] * held[factor[3]]) != 0:
+                return False
+        return True
+
     def rates(self, const double[:, ::1] counts):
         """The rate of each reaction in each state, unchecked."""
         if counts.shape[1] != self.species:
@@ -119,15 +140,28 @@ cdef class ReactionNetwork:
         Returns the order parameters, the sum of the mean waiting times of each walker, and the events of all.
         Now and then `states` is brought up to date and `pause` is called with the times so far.
         """
-        return self.run(states, low, high, limit, INFINITY, seed, pause)
+        return self.run(states, low, high, limit, INFINITY, BOUNDED, seed, pause)
+
+    def passage_times(self, int64_t[:, ::1] states, double until, uint64_t seed, pause):
+        """Move each walker until its order parameter is 0 or infinite, or up to the time `until`.
+
+        Returns the time at which each reached 0, which is infinite if it did not, and the events of all. `pause` is as
+        for `walk`.
+        """
+        if not until >= 0:
+            raise ValueError("the time must not be negative")
+        orders, times, events = self.run(states, 0, INFINITY, INFINITY, until, DRAWN | BOUNDED, seed, pause)
+        return np.where(orders > 0, INFINITY, times), events
 
     def evolve(self, int64_t[:, ::1] states, double duration, uint64_t seed, pause):
         """Move each walker for this time, and return the events of all. `pause` is as for `walk`."""
         if not 0 <= duration < INFINITY:
             raise ValueError("the duration must be finite and not negative")
-        return self.run(states, 0, 0, 0, duration, seed, pause)[2]
+        return self.run(states, 0, 0, 0, duration, DRAWN, seed, pause)[2]
 
-    cdef run(self, int64_t[:, ::1] states, lows, highs, double limit, double duration, uint64_t seed, pause):
+    cdef run(
+        self, int64_t[:, ::1] states, lows, highs, double limit, double duration, int mode, uint64_t seed, pause
+    ):
         if states.shape[1] != self.species:
             raise ValueError("a state needs a count for each species")
         orders, times = np.empty(states.shape[0]), np.zeros(states.shape[0])
@@ -138,11 +172,12 @@ cdef class ReactionNetwork:
         cdef Py_ssize_t walker[LANES]
         cdef int64_t events = 0, rounds = 0
         cdef int lane, used = 0
-        cdef bint pausing
+        cdef bint pausing, together, losable = mode & BOUNDED and (self.losable or duration < INFINITY)
         cdef double paused = milliseconds()
         cdef walkers_t walkers
         _memory = self.empty_lanes(&walkers, seed)
         walkers.limit, walkers.duration = limit, duration
+        walkers.drawn, walkers.bounded = mode & DRAWN, mode & BOUNDED
         for lane in range(LANES):
             walker[lane] = -1
         with nogil:
@@ -156,7 +191,8 @@ cdef class ReactionNetwork:
                         walkers.low[lane], walkers.high[lane] = low[waiting], high[waiting]
                         waiting += 1
                         used += 1
-                if used > FEW:
+                together = used > FEW
+                if together:
                     step_together(self.instructions, &self.network, &walkers)
                 else:
                     for lane in range(LANES):
@@ -174,12 +210,17 @@ cdef class ReactionNetwork:
                     if walkers.moving[lane]:
                         continue
                     order[who] = walkers.registers[self.network.order * LANES + lane]
+                    if order[who] < 0:
+                        order[who] = 0
+                    elif losable and order[who] > 0 and self.is_still(&walkers, lane, together):
+                        order[who] = INFINITY
                     events += <int64_t>walkers.events[lane]
                     walker[lane] = -1
                     used -= 1
-                    if duration < INFINITY:
-                        if not time[who] >= duration:
-                            faulty = who
+                    if duration < INFINITY and time[who] >= duration:
+                        continue
+                    if not walkers.bounded:
+                        faulty = who
                     elif not (order[who] <= low[who] or order[who] >= high[who] or walkers.events[lane] >= limit):
                         faulty = who
                 if pausing:

@@ -12,8 +12,8 @@ typedef struct {
     int64_t length, reactions, tracked, order;
 } network_t;
 
-/* A walker goes on while low < order < high and events < limit. With a finite `duration` its waiting times are
- * drawn and it stops there; otherwise their means are added. It also stops where its rates are not sound.
+/* A walker stops at the time `duration`, and where its rates are not sound. If it is `bounded`, it goes on only while
+ * low < order < high and events < limit. Its waiting times are `drawn`, or else their means are added.
  *
  * A module that sets COURSES to 1 always draws the times, and stops each walker at its own `until`. There `latest` is
  * the time of its last event, and a walker that moves alone reads its own lane's stream, as it would in a vector. */
@@ -22,6 +22,7 @@ typedef struct {
     double pick[LANES], gap[LANES], time[LANES], events[LANES], moving[LANES], low[LANES], high[LANES];
     double until[LANES], latest[LANES];
     double limit, duration;
+    int drawn, bounded;
     double *registers, *sums; /* LANES numbers for each register, and for each reaction */
     double *single;           /* one number for each register */
 } walkers_t;
@@ -59,7 +60,7 @@ TARGET static inline void NAMED(draw)(walkers_t *walkers) {
         LANE_DRAW(bits, &walkers->rng, k);
         AT(REALS, walkers->pick + k) = (REALS)(bits >> 12 | one) - 1;
     }
-    if (COURSES || walkers->duration < INFINITY) {
+    if (COURSES || walkers->drawn) {
         EACH_VECTOR(k) {
             LANE_DRAW(bits, &walkers->rng, k);
             AT(REALS, walkers->gap + k) = (REALS)(bits >> 12 | one) - (1 - 0x1p-53);
@@ -82,7 +83,7 @@ TARGET static inline void NAMED(draw_in_turn)(walkers_t *walkers, const uint64_t
 TARGET static void NAMED(step_together)(const network_t *shared, walkers_t *walkers) {
     const network_t network = *shared;
     double *registers = walkers->registers, *sums = walkers->sums;
-    const int drawn = COURSES || walkers->duration < INFINITY;
+    const int bounded = !COURSES && walkers->bounded;
     const REALS zero = ALL(0.0), endless = ALL((double)INFINITY);
     for (int step = 0; step < LANE_STEPS; step++) {
         REALS total[LANES / WIDTH], least[LANES / WIDTH], target[LANES / WIDTH];
@@ -102,7 +103,7 @@ TARGET static void NAMED(step_together)(const network_t *shared, walkers_t *walk
         EACH_VECTOR(k) {
             REALS sum = total[k / WIDTH], time = AT(REALS, walkers->time + k), events = AT(REALS, walkers->events + k);
             MASK moving = LESS(zero, AT(REALS, walkers->moving + k)) & AT_MOST(zero, least[k / WIDTH]) & LESS(sum, endless);
-            if (!drawn) {
+            if (bounded) {
                 REALS order = AT(REALS, registers + network.order * LANES + k);
                 moving &= LESS(AT(REALS, walkers->low + k), order) & LESS(order, AT(REALS, walkers->high + k)) &
                           LESS(zero, sum) & LESS(events, ALL(walkers->limit));
@@ -136,7 +137,7 @@ TARGET static void NAMED(step_alone)(const network_t *shared, walkers_t *walkers
     double *registers = walkers->single, *sums = walkers->sums;
     double time = walkers->time[lane], events = walkers->events[lane];
     const double low = walkers->low[lane], high = walkers->high[lane];
-    const int drawn = COURSES || walkers->duration < INFINITY;
+    const int bounded = !COURSES && walkers->bounded;
     const int64_t row = (network.tracked + 1) & ~1;
     for (int64_t j = 0; j < network.tracked; j++) registers[j] = walkers->registers[j * LANES + lane];
     rng_t behind = {{0}}, ahead; /* the lane's stream before and after the numbers in use */
@@ -153,14 +154,14 @@ TARGET static void NAMED(step_alone)(const network_t *shared, walkers_t *walkers
         }
         bytecode_run(network.code, network.length, registers, 1);
         double total = 0, least = 0, order = registers[network.order];
-        if (!drawn && !(low < order && order < high && events < walkers->limit)) break;
+        if (bounded && !(low < order && order < high && events < walkers->limit)) break;
         for (int64_t r = 0; r < network.reactions; r++) {
             const int64_t *factor = network.factors + 4 * r;
             double rate = (registers[factor[0]] * registers[factor[1]]) * (registers[factor[2]] * registers[factor[3]]);
             least = least < rate ? least : rate;
             sums[r] = total += rate;
         }
-        if (!(least >= 0 && total < INFINITY && (drawn || total > 0))) break;
+        if (!(least >= 0 && total < INFINITY && (!bounded || total > 0))) break;
         time += walkers->gap[step % LANES] / total;
         if (!(time < (COURSES ? walkers->until[lane] : walkers->duration))) break;
         if (COURSES) walkers->latest[lane] = time;

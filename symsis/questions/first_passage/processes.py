@@ -1,4 +1,4 @@
-"""The Markov process that the samplers of `extinction` simulate, with the steady states of its rate equations."""
+"""The Markov process that the samplers of first passage simulate, with the steady states of its rate equations."""
 
 from symsis.arrays import Ints
 from symsis.errors import InputError, MethodError, NotApplicableError
@@ -6,39 +6,67 @@ from symsis.questions.setup import Setup
 from symsis.questions.starts import endemic_counts, nearest_counts
 from symsis.sampling.processes.factory import process_for
 from symsis.sampling.processes.interface import Process
-from symsis.solvers.steady.states import steady_states
+from symsis.solvers.ode.trajectories import settle
+from symsis.solvers.steady.states import endemic_state, steady_states
 from symsis.systems.face import Face
-from symsis.systems.system import CountSystem
+from symsis.systems.system import CountSystem, System
 from symsis.watch import Watch
 
 _MOST = 8
 
 
 def guided_process(setup: Setup, start: Ints, watch: Watch) -> Process:
-    """Build the process from these counts, and tell it near which states the infection may last long.
+    """Build the process from these counts, and tell it near which states a run may stay long.
 
     Those states only guide a sampler's search. They do not enter its estimate.
     """
-    system, endemic = setup.system, endemic_counts(setup, watch)
-    found = [] if system.in_counts is None else _infected_states(system.in_counts, start, watch)
+    system = setup.system
+    endemic = endemic_counts(setup, watch) if system.model.target is None else _resting_counts(system, start, watch)
+    found = [] if system.in_counts is None else _lasting_counts(system.in_counts, start, watch)
     others = [counts for counts in found if endemic is None or (counts != endemic).any()]
     if endemic is None and others:
         endemic = others.pop(0)
     return process_for(system, start, endemic, others=others[:_MOST])
 
 
-def _infected_states(system: CountSystem, start: Ints, watch: Watch) -> list[Ints]:
-    """Return counts near each steady state with infection that the start can reach, the stable ones first.
+def _resting_counts(system: System, start: Ints, watch: Watch) -> Ints | None:
+    """Return counts near the steady state that the start leads to, unless a run ends there.
+
+    On a structure, where the start leads to the end, the endemic state takes its place.
+    """
+    x = system.state(start / system.size)
+    searches = [lambda: settle(system, x, watch)]
+    if system.in_counts is None:
+        searches.append(lambda: endemic_state(system, watch))
+    for search in searches:
+        try:
+            if _is_under_way(system, counts := nearest_counts(system, search())):
+                return counts
+        except (NotApplicableError, MethodError, InputError):
+            watch.check("finding the steady states")
+    return None
+
+
+def _is_under_way(system: System, counts: Ints) -> bool:
+    """Whether a run at these counts has neither reached its target nor is known to be lost."""
+    target = system.target
+    return not (target.holds(counts) or target.lost(counts)) and bool(
+        system.rates(system.state(counts / system.size)).any()
+    )
+
+
+def _lasting_counts(system: CountSystem, start: Ints, watch: Watch) -> list[Ints]:
+    """Return counts near each steady state that the start can reach and that ends no run, the stable ones first.
 
     With several variables unstable states count too: one may lie inside a cycle, or be stable once a species is gone.
     """
-    species = system.model.species
+    species, aimed = system.model.species, system.model.target is not None
     present = Face(system, start[[species.index(name) for name in system.model.free]] / system.size).species
     try:
-        states = [state for state in steady_states(system, watch) if state.isolated and system.prevalence(state.x) > 0]
+        states = [s for s in steady_states(system, watch) if s.isolated and (aimed or system.prevalence(s.x) > 0)]
         states = sorted((state for state in states if state.stable or system.width > 1), key=lambda s: not s.stable)
         found = [nearest_counts(system, state.x) for state in states]
     except (NotApplicableError, MethodError, InputError):
         watch.check("finding the steady states")
         return []
-    return [counts for counts in found if not counts[~present].any()]
+    return [counts for counts in found if not counts[~present].any() and (not aimed or _is_under_way(system, counts))]

@@ -1,11 +1,15 @@
 """Foresee that a population explodes, long before its events could be simulated."""
 
 import warnings
+from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
 from symsis.arrays import Floats, Ints
 from symsis.errors import NotApplicableError
+from symsis.model.evaluate import vectorize
+from symsis.model.symbols import count
 from symsis.systems.system import CountSystem
 from symsis_ext import reactions
 
@@ -16,11 +20,16 @@ EXPLODED = 1e12
 class ExplosionGuard:
     """Raises NotApplicableError if the walkers of one call are on their way to an unbounded population.
 
-    Each time that the largest count has grown tenfold, `check` integrates the rate equations from there.
+    Each time that the largest count has grown tenfold, `check` integrates the rate equations from there. If the
+    walkers stop `at_target`, growth that leads there is no explosion.
     """
 
-    def __init__(self, system: CountSystem, network: reactions.ReactionNetwork, usual: int) -> None:
+    def __init__(self, system: CountSystem, network: reactions.ReactionNetwork, usual: int, at_target: bool) -> None:
         self.system, self.network = system, network
+        self.target = system.target if at_target and system.model.target else None
+        if self.target is not None:
+            limits = [abs(each.limit) for clause in self.target.clauses for each in clause]
+            usual = max([usual, *(limit for limit in limits if limit < EXPLODED / 1000)])
         self.alarm = max(10_000, 10 * usual)
         self.ceiling = max(EXPLODED, 1000 * usual)
 
@@ -52,4 +61,19 @@ class ExplosionGuard:
                 if solver.status != "running" or not solver.y.max() < self.ceiling:
                     break
                 solver.step()
+                if self.target is not None and solver.y.max() < self.ceiling and self._arrived(counts, solver.y):
+                    return counts
         return solver.y
+
+    def _arrived(self, before: Floats, after: Floats) -> bool:
+        """Whether growth has led into the target, or through an equality of it, such as X² = 10¹²."""
+        if self.target is None or not np.isfinite(after).all():
+            return False
+        ends = np.rint(np.maximum([before, after], 0)).astype(np.int64)
+        first, last = self._equalities(*ends.T)
+        return bool(self.target.holds(ends[1]) or (np.sign(first) * np.sign(last) < 0).any())
+
+    @cached_property
+    def _equalities(self) -> Callable[..., Floats]:
+        gaps = [each.gap for clause in self.system.target.clauses for each in clause if each.sign == "="]
+        return vectorize(gaps, [count(name) for name in self.system.model.species])

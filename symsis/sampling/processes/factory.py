@@ -13,16 +13,20 @@ def process_for(
 ) -> Process:
     """Build the Markov process of a system that starts from these counts of all species.
 
-    `endemic` are counts near the endemic state, and `others` near further steady states of a well-mixed population.
-    They only guide a sampler's search. With `discrete`, the nodes of a contact structure all update at once. A system
-    without individuals, such as one of classes of nodes, raises NotApplicableError.
+    `endemic` are counts near the long-lived state that the start leads to, and `others` near further steady states of
+    a well-mixed population. They only guide a sampler's search. With `discrete`, the nodes of a contact structure all
+    update at once. A system without individuals, such as one of classes of nodes, raises NotApplicableError. With one
+    variable, a target to which the rates bar the way raises InputError.
     """
     if (counted := system.in_counts) is not None:
-        from symsis.sampling.processes.mixed import ChainProcess, MixedProcess
+        from symsis.sampling.processes.chain import ChainProcess
+        from symsis.sampling.processes.mixed import MixedProcess
 
         if discrete:
             raise NotApplicableError("in discrete time the nodes of a network update at once, so it needs --network")
         process = MixedProcess(counted, start, endemic, others)
+        if process.line is not None:
+            return process if process.line.side is None else ChainProcess(process)
         return ChainProcess(process) if system.width == 1 and system.model.infected == system.model.free else process
 
     from symsis.sampling.processes.sites import site_process

@@ -1,7 +1,8 @@
 """The interface through which samplers see a stochastic process: `Process`, and the capabilities that it may offer."""
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn, Protocol, Self
 
 import numpy as np
@@ -9,10 +10,11 @@ from numpy.typing import NDArray
 
 from symsis.arrays import Floats, Ints
 from symsis.sampling.options import Stop
-from symsis.systems.system import CountSystem
+from symsis.systems.system import CountSystem, System
 
 if TYPE_CHECKING:
     from symsis_ext.chain import RateTable
+    from symsis_ext.reactions import ReactionNetwork
 
 States = NDArray[Any]
 """One C-contiguous row per walker, in a form that only the process reads. Samplers copy and select whole rows."""
@@ -42,7 +44,7 @@ class Walk(NamedTuple):
     """How a batch of walkers ended."""
 
     order_parameters: Floats
-    """The final order parameter of each walker, exactly as it was compared with the bounds."""
+    """The final order parameter of each walker, as it was compared with the bounds; infinite if it is lost."""
     times: Floats
     """How long each walked, or any unbiased estimate of that, such as the sum of the mean waiting times."""
     events: int
@@ -81,8 +83,12 @@ class Process(ABC):
     """A system and its start, as a Markov process that can be simulated.
 
     A *walker* is one copy of the process, and a row of `States` holds its state. The *order parameter* is a function
-    of the state that is exactly 0 where the infection is extinct and positive elsewhere. The lower it is, the likelier
-    extinction should be; its scale is free.
+    of the state that is exactly 0 in `system.target`, positive elsewhere, and lower where the target is nearer. Its
+    scale is free: one event changes it by about `order_step`. For a linear target it is a whole number.
+
+    It is infinite in a *lost* state, from which the target is known to be out of reach: one that meets
+    `target.lost_condition`, one in which no reaction can fire, and with one variable any from which the rates lead
+    nowhere near it. A state in the target is never lost. Nor is any state if the target is extinction.
 
     Samplers never test the class of a process. What differs between processes is a method here. A sampler that can
     make use of more asks for `rate_table`, `in_counts` or `with_coordinates`.
@@ -93,6 +99,7 @@ class Process(ABC):
 
     vector_width = 1
     """How many walkers the kernel moves side by side. Batches are best a multiple of this."""
+    system: System
 
     @property
     @abstractmethod
@@ -105,7 +112,10 @@ class Process(ABC):
 
     @abstractmethod
     def established(self, count: int, rng: np.random.Generator) -> States:
-        """Return `count` states that lead to the endemic state if there is one, such as that with all infected."""
+        """Return `count` states that lead to a long-lived state outside the target, such as that with all infected.
+
+        Of several such states it is the one that the start leads to, and without any it is the start.
+        """
 
     @abstractmethod
     def counts(self, states: States) -> Ints:
@@ -118,12 +128,21 @@ class Process(ABC):
         """Move each walker, in place, while low < order parameter < high, for at most about `limit` events.
 
         `low` is at least 0 and `high` may be infinite. A walker that starts outside the bounds stays where it is; so
-        do all if `limit` is 0. One that is not extinct and can never move again raises NotApplicableError.
+        do all if `limit` is 0. A walker stops in its first lost state, even if `high` is infinite. If the target is
+        extinction, one that is not extinct and can never move again raises NotApplicableError.
+        """
+
+    @abstractmethod
+    def passage_times(self, runs: int, until: float, rng: np.random.Generator, stop: Stop) -> tuple[Floats, int]:
+        """Follow runs from the start, and return the time at which each reached the target, and the events of all.
+
+        These are true times, with drawn waiting times. A time is infinite if the run was lost, or had not arrived by
+        `until`. That may be infinite too; then a run that is stuck short of extinction is an error, as in `walk`.
         """
 
     @abstractmethod
     def evolve(self, states: States, duration: float, rng: np.random.Generator, stop: Stop, ahead: float = 0) -> int:
-        """Move each walker, in place, for exactly this time, extinct or not, and return the number of events.
+        """Move each walker, in place, for exactly this time, wherever it gets, and return the number of events.
 
         The run will go on for the time `ahead` after that; a process that can explode looks that far.
         """
@@ -139,17 +158,25 @@ class Process(ABC):
     def with_coordinates(self) -> "CoordinateProcess":
         """Return the same Markov process in a form that a weighted ensemble can bin. Its states may differ in form."""
 
+    def order_parameters(self, states: States) -> Floats:
+        """Return the order parameter of each state."""
+        return self.walk(states.copy(), 0, math.inf, np.random.default_rng(0), Stop(), 0).order_parameters
+
     @property
     def order_parameter_suffices(self) -> bool:
         """Whether nothing in the reactions or the contacts points to a slow variable besides the order parameter.
 
-        Forward flux sampling would hold such a variable fixed, and its replicas would show no sign of that.
+        Forward flux sampling would hold such a variable fixed, and its replicas would show no sign of that. It is
+        false too if a walker may be lost.
         """
         return False
 
     @property
     def rate_table(self) -> "RateTable | None":
-        """The kernel that reads the rates from a table; None unless a state is one count, the order parameter."""
+        """The kernel that reads the rates from a table; None unless a state is one number, the order parameter.
+
+        That number is below 0 after a jump deep into the target. There is no table if a walker may be lost.
+        """
         return None
 
     @property
@@ -173,14 +200,16 @@ class Process(ABC):
 class CoordinateProcess(Process):
     """A process that can name its slow variables and its long-lived states, as a weighted ensemble needs."""
 
-    order_step = 1
-    """The usual change of the order parameter when one individual is infected or recovers."""
+    @property
+    def order_step(self) -> int:
+        """The usual change of the order parameter in an event that changes it."""
+        return 1
 
     def with_coordinates(self) -> Self:
         return self
 
     def basis_states(self, rng: np.random.Generator) -> States:
-        """Return one state for each place where the infection may last long, the endemic state first."""
+        """Return one state for each place outside the target where a run may stay long, `established` first."""
         return self.established(1, rng)
 
     @abstractmethod
@@ -200,6 +229,10 @@ class CountProcess(CoordinateProcess):
     @abstractmethod
     def rates(self, states: States) -> Floats:
         """Return the rate of each reaction, of shape (walkers, reactions), without checking that it is valid."""
+
+    @abstractmethod
+    def thinned(self, rare: Sequence[int], floor: float) -> "ReactionNetwork":
+        """Return the kernel of `ratecode.compile_thinned`, with the order parameter of this process."""
 
     @abstractmethod
     def explain(self, counts: Ints) -> NoReturn:

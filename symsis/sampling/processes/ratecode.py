@@ -28,24 +28,29 @@ def compile_network(
     species = [count(name) for name in system.model.species]
     numbers = with_size(system.exact_values)
     rates = [reaction.rate.xreplace(numbers) for reaction in system.model.reactions]
-    program = _Program(species, [*rates, order_parameter])
+    program = _Program(species, rates, order_parameter)
     factors = [program.rate(rate, needs.tolist()) for rate, needs in zip(rates, system.needs, strict=True)]
     top = program.register(order_parameter)
+    losable = system.model.target is not None
     return reactions.ReactionNetwork(
-        system.changes, program.forms, program.values, program.code, factors, top, instructions
+        system.changes, program.forms, program.values, program.code, factors, top, instructions, losable
     )
 
 
-def compile_thinned(system: CountSystem, rare: Sequence[int], floor: float) -> reactions.ReactionNetwork:
+def compile_thinned(
+    system: CountSystem, rare: Sequence[int], floor: float, order_parameter: sympy.Expr | None = None
+) -> reactions.ReactionNetwork:
     """Build the kernel in which the `rare` reactions are only proposed, at the rate `floor`, where they are slower.
 
-    A state has one more count, which a proposal raises by 1 + the number of its reaction. The order parameter is the
-    number of infected, until a proposal lifts it to `PROPOSED` or beyond.
+    A state has one more count, which a proposal raises by 1 + the number of its reaction. A proposal also lifts the
+    `order_parameter`, which is the number of infected unless it is given, to `PROPOSED` or beyond.
     """
     model, marker = system.model, sympy.Dummy()
     rates = [reaction.rate.xreplace(with_size(system.exact_values)) for reaction in model.reactions]
-    order_parameter = sympy.Add(*map(count, model.infected), PROPOSED * marker)
-    program = _Program([*map(count, model.species), marker], [*rates, order_parameter])
+    if order_parameter is None:
+        order_parameter = sympy.Add(*map(count, model.infected))
+    order_parameter = operation("add", order_parameter, PROPOSED * marker)
+    program = _Program([*map(count, model.species), marker], rates, order_parameter)
     factors = [program.rate(rate, [*needs.tolist(), 0]) for rate, needs in zip(rates, system.needs, strict=True)]
     changes = np.zeros((len(rates) + len(rare), len(model.species) + 1))
     changes[: len(rates), :-1], changes[len(rates) :, -1] = system.changes, np.add(rare, 1)
@@ -53,13 +58,21 @@ def compile_thinned(system: CountSystem, rare: Sequence[int], floor: float) -> r
         factors[reaction], proposal = program.thinned(factors[reaction], floor)
         factors.append(proposal)
     top = program.register(order_parameter)
-    return reactions.ReactionNetwork(changes, program.forms, program.values, program.code, factors, top)
+    losable = model.target is not None
+    return reactions.ReactionNetwork(
+        changes, program.forms, program.values, program.code, factors, top, losable=losable
+    )
 
 
-def _whole_form(expression: sympy.Basic) -> bool:
+def operation(name: str, *operands: sympy.Basic | float) -> sympy.Expr:
+    """One of the kernel's OPERATIONS as a formula, which SymPy leaves as it is."""
+    return sympy.Function(name)(*operands)
+
+
+def _whole_form(expression: sympy.Basic, bound: int = 2**20) -> bool:
     """Whether this is a sum of counts with whole coefficients, which the kernel can keep up to date without error."""
     terms = [term.as_coeff_Mul() for term in expression.args] if expression.is_Add else []
-    return bool(terms) and all(k.is_Integer and abs(k) < 2**20 and (x.is_Symbol or x == 1) for k, x in terms)
+    return bool(terms) and all(k.is_Integer and abs(k) < bound and (x.is_Symbol or x == 1) for k, x in terms)
 
 
 def _repeated(factor: sympy.Expr) -> list[sympy.Expr]:
@@ -70,9 +83,10 @@ def _repeated(factor: sympy.Expr) -> list[sympy.Expr]:
 class _Program:
     """Each distinct subexpression gets one register, and is worked out once for each event."""
 
-    def __init__(self, species: Sequence[sympy.Symbol], expressions: Sequence[sympy.Expr]) -> None:
+    def __init__(self, species: Sequence[sympy.Symbol], rates: Sequence[sympy.Expr], order: sympy.Expr) -> None:
         self.species = species
-        sums = list(dict.fromkeys(x for e in expressions for x in sympy.preorder_traversal(e) if _whole_form(x)))
+        sums = [x for rate in rates for x in sympy.preorder_traversal(rate) if _whole_form(x)]
+        sums = list(dict.fromkeys(sums + [x for x in sympy.preorder_traversal(order) if _whole_form(x, 2**52)]))
         weights = [form.as_coefficients_dict() for form in sums]
         self.forms = [[float(form.get(name, 0)) for name in species] for form in weights]
         self.values = [0.0] * len(species) + [float(form.get(sympy.S.One, 0)) for form in weights]
@@ -157,7 +171,7 @@ class _Program:
         if name in _OF_RECIPROCALS:
             return self._apply(_OF_RECIPROCALS[name], self.register(1 / parts[0]))
         if name not in reactions.OPERATIONS:
-            raise NotApplicableError(f"a rate uses the function {name}, which cannot be simulated")
+            raise NotApplicableError(f"a rate or the target uses the function {name}, which cannot be simulated")
         return self._apply(name, *map(self.register, parts))
 
     def _product(self, product: sympy.Expr) -> int:

@@ -125,6 +125,9 @@ class SiteProcess(CoordinateProcess):
             )
         return Walk(order_parameters.astype(float), times, walker.events)
 
+    def passage_times(self, runs: int, until: float, rng: np.random.Generator, stop: Stop) -> tuple[Floats, int]:
+        raise NotApplicableError("times of passage are not yet drawn on a contact structure")
+
     def evolve(self, states: States, duration: float, rng: np.random.Generator, stop: Stop, ahead: float = 0) -> int:
         walker = self._walker(None, rng, stop)
         walker.run(states, -1, ENDLESS, math.ceil(duration) if self.discrete else duration, ENDLESS)
@@ -168,6 +171,8 @@ def site_process(
         raise NotApplicableError(
             f"simulation on a contact structure takes up to {sites_tables.MAX_STATES} species, not {len(model.species)}"
         )
+    if model.target is not None:
+        raise NotApplicableError("runs on a contact structure do not yet end at a target")
     start = np.asarray(start_counts, dtype=np.int64)
     if start.sum() != system.blocks:
         raise InputError(f"the start has {start.sum():,} individuals, but there are {system.blocks:,} nodes")

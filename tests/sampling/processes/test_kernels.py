@@ -12,8 +12,9 @@ import symsis
 from symsis.model.symbols import count
 from symsis.questions.setup import set_up
 from symsis.sampling.options import Stop
+from symsis.sampling.processes.chain import ChainProcess
 from symsis.sampling.processes.factory import process_for
-from symsis.sampling.processes.mixed import ChainProcess, MixedProcess
+from symsis.sampling.processes.mixed import MixedProcess
 from symsis.sampling.processes.ratecode import compile_network
 from symsis_ext import chain, reactions
 
@@ -106,7 +107,7 @@ def test_the_distribution_at_a_time_is_that_of_the_master_equation(walkers):
 
 
 def test_a_walker_that_leaves_the_table_goes_on(monkeypatch):
-    monkeypatch.setattr("symsis.sampling.processes.mixed.MAX_TABLE", 2 * 7)
+    monkeypatch.setattr("symsis.sampling.processes.chain.MAX_TABLE", 2 * 7)
     text = "S + I -> 2 I @ 1.5\nI -> S @ 1"
     sis = process(text, {"N": 12}, I=5)
     _, result = walk(sis, 20_000)
