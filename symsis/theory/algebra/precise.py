@@ -133,13 +133,19 @@ def crossings(
     return zeros, bool(signs) and signs[-1][1]
 
 
-def zero(expression: sympy.Expr, x: sympy.Symbol, upper: Real, place: int) -> Real:
-    """Return the change of sign of the expression in (0, upper) that has the index `place`, or 0 if there is none."""
+def sign_changes(expression: sympy.Expr, x: sympy.Symbol, upper: Real) -> list[Real]:
+    """Return the places in (0, upper) at which the expression changes sign, from the lowest."""
     slope = expression.diff(x)
     function, doubles = compiled([expression, slope], [x]), vectorize([slope], [x])
     turns = turning_points(lambda at: doubles(at)[..., 0], float(upper))
     found, _ = crossings(lambda at: tuple(function(at)), turns, upper)
-    return found[place][0] if -len(found) <= place < len(found) else mpmath.mpf(0)
+    return [place for place, _ in found]
+
+
+def zero(expression: sympy.Expr, x: sympy.Symbol, upper: Real, place: int) -> Real:
+    """Return the change of sign of the expression in (0, upper) that has the index `place`, or 0 if there is none."""
+    found = sign_changes(expression, x, upper)
+    return found[place] if -len(found) <= place < len(found) else mpmath.mpf(0)
 
 
 def integral(

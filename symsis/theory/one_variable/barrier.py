@@ -76,7 +76,9 @@ class Barrier:
         with precision(WORKING_DIGITS):
             if prefactor:
                 return (*self._remarks, *self._estimate(size).caveats())
-            return (*self._remarks, *filter(None, [low_barrier(size * self.action), self._size_dependence(size)]))
+            _, well, top = self._segments[0]
+            doubts = [low_barrier(size * self.action), size_dependence(self._landscape, well, top, size, self.action)]
+            return (*self._remarks, *filter(None, doubts))
 
     def _estimate(self, size: float) -> WkbEstimate:
         if size not in self._estimates:
@@ -118,29 +120,36 @@ class Barrier:
                 found[top] = error
         return found
 
-    def _size_dependence(self, size: float) -> Caveat | None:
-        """Return a caveat if S changes so much with N that N·∂S/∂N adds noticeably to the slope of ln T.
 
-        That can happen where a rate does not grow in proportion to N.
-        """
-        landscape, model, segment = self._landscape, self._landscape.model, self._segments[0]
-        if size == 1 or not any(rate.w.has(SIZE) for rate in model.large_n):
-            return None
-        step = sympy.Rational(1, 4)  # wide, as a rate may depend on N only within a few counts
-        larger = Landscape(model, {**landscape.values, SIZE.name: landscape.values[SIZE.name] * (1 + step)})
-        sample = [segment.well + (segment.top - segment.well) * (k + 0.5) / 64 for k in range(64)]
-        change = float(sum(map(larger.momentum, sample)) / sum(map(landscape.momentum, sample)) - 1) / math.log1p(step)
-        if abs(change) < min(SLOPE_TOLERANCE, 1 / (size * self.action)):
-            return None
-        text = "a rate does not grow in proportion to N, so S holds at this N alone and is not the slope of ln T in N"
-        return Caveat("size-dependent", text)
+def size_dependence(landscape: Landscape, well: Real, top: Real, size: float, action: float) -> Caveat | None:
+    """Return a caveat if the climb from `well` to `top` changes so much with N that S is not the slope of ln T.
+
+    That can happen where a rate does not grow in proportion to N.
+    """
+    model = landscape.model
+    if size == 1 or not any(rate.w.has(SIZE) for rate in model.large_n):
+        return None
+    step = sympy.Rational(1, 4)  # wide, as a rate may depend on N only within a few counts
+    larger = Landscape(model, {**landscape.values, SIZE.name: landscape.values[SIZE.name] * (1 + step)})
+    sample = [well + (top - well) * (k + 0.5) / 64 for k in range(64)]
+    change = float(sum(map(larger.momentum, sample)) / sum(map(landscape.momentum, sample)) - 1) / math.log1p(step)
+    if abs(change) < min(SLOPE_TOLERANCE, 1 / (size * action)):
+        return None
+    text = "a rate does not grow in proportion to N, so S holds at this N alone and is not the slope of ln T in N"
+    return Caveat("size-dependent", text)
+
+
+def check_wells(pattern: Pattern) -> None:
+    """Raise NotApplicableError if there are more stable states than the theory takes."""
+    if pattern.wells > MAX_WELLS:
+        raise NotApplicableError(
+            f"the theory takes up to {MAX_WELLS} stable states, and these rates give {pattern.wells} or more"
+        )
 
 
 def quasi_potential(landscape: Landscape, points: list[Real], pattern: Pattern, digits: int) -> dict[Real, Real]:
     """Compute ∫p dx up to each fixed point, from the lowest one, or from 0 if that is unstable."""
-    nodes = [mpmath.mpf(0)] * (not pattern.dies_out) + points
-    rises = (landscape.integral(landscape.momentum, low, high, digits) for low, high in pairwise(nodes))
-    return dict(zip(nodes, accumulate(rises, initial=mpmath.mpf(0)), strict=True))
+    return landscape.potential([mpmath.mpf(0)] * (not pattern.dies_out) + points, digits)
 
 
 def uphill_segments(potential: Mapping[Real, Real]) -> list[Segment]:
@@ -171,10 +180,7 @@ def barrier(
         wells = [x for x, stable in zip(points, pattern.stable, strict=True) if stable]
         if not wells:
             raise NotApplicableError(away if pattern.escapes else f"no endemic state: {name} dies out at these values")
-        if len(wells) > MAX_WELLS:
-            raise NotApplicableError(
-                f"the theory takes up to {MAX_WELLS} stable states, and these rates give {len(wells)} or more"
-            )
+        check_wells(pattern)
 
         potential = quasi_potential(landscape, points, pattern, 16)
         tops = [x for x in potential if x not in wells]

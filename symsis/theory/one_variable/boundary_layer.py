@@ -1,8 +1,10 @@
-"""The last few individuals of one species, with their exact rates: the boundary layer of the WKB expansion.
+"""The last few states before an end, with their exact rates: the boundary layer of the WKB expansion.
 
-States are numbered from 0 in units of the stride, the number by which every step is divisible.
+States are numbered from the end in units of the stride, the number by which every step is divisible.
 """
 
+import copy
+import math
 from collections.abc import Callable, Mapping
 from functools import lru_cache
 from typing import NamedTuple
@@ -26,23 +28,47 @@ def _compiled(model: Model) -> Callable[..., Floats]:
 
 
 class ExactRates:
-    """The rates of a model with one free variable as they are written, in counts."""
+    """The rates of a model with one free variable as they are written, in counts.
 
-    def __init__(self, model: Model, values: Mapping[str, sympy.Rational], size: float, stride: int) -> None:
-        self._model, self._stride = model, stride
+    State k has the count `origin` + k·`stride`. No reaction fires at a count outside `firing`.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        values: Mapping[str, sympy.Rational],
+        size: float,
+        stride: int,
+        origin: int = 0,
+        firing: tuple[float, float] = (1, math.inf),
+    ) -> None:
+        self._model, self._stride, self._origin, self._firing = model, stride, origin, firing
         self._numbers = [*(float(values[name]) for name in model.parameters), float(size)]
         jumps = np.array(model.jumps)[:, 0]
         self._on_lattice = jumps % stride == 0
         self.steps: Ints = np.unique(jumps[self._on_lattice]) // stride
         self._by_step = (jumps[self._on_lattice, None] == stride * self.steps).astype(float)
 
-    def at(self, states: Ints) -> Floats:
+    @property
+    def longest(self) -> int:
+        """The length of the longest step, in states."""
+        return int(np.abs(self.steps).max())
+
+    def seen_from(self, state: int, direction: int) -> "ExactRates":
+        """Return the same rates with the states numbered from this one, upwards if `direction` is 1, else downwards."""
+        other = copy.copy(self)
+        other._origin, other._stride = self._origin + self._stride * state, self._stride * direction
+        other.steps = self.steps * direction
+        return other
+
+    def at(self, states: Ints | Floats) -> Floats:
         """Return the rate of each of the `steps` at these states, along a last axis.
 
         A rate is 0 where its formula is negative or has no value.
         """
-        rates = _compiled(self._model)(self._stride * states, *self._numbers)
-        rates = np.where((states[..., None] > 0) & (rates > 0), rates, 0)
+        counts = self._origin + self._stride * states
+        rates = _compiled(self._model)(counts, *self._numbers)
+        rates = np.where(((self._firing[0] <= counts) & (counts <= self._firing[1]))[..., None] & (rates > 0), rates, 0)
         if np.isinf(rates).any() or rates[..., ~self._on_lattice].any():
             name = self._model.free[0]
             raise NotApplicableError(f"no prefactor is known: at some counts of {name} a rate has no large-N form")
@@ -64,13 +90,22 @@ class ExactRates:
         around = [(states[max(k - 2, 0)], states[min(k + 2, len(states) - 1)]) for k in map(int, peaks)]
         return [state for ends in around for state in self.roughest(*ends, most=1)]
 
+    def across(self, cuts: Ints | Floats) -> tuple[Ints, Ints, Floats]:
+        """Return the jumps between the states up to a cut and those above it.
+
+        Each has its source relative to the cut, its step, and along a last axis its rate at each of the `cuts`.
+        """
+        offsets = np.concatenate(
+            [np.arange(1 - step, 1) if step > 0 else np.arange(1, 1 - step) for step in self.steps]
+        )
+        column = np.repeat(np.arange(len(self.steps)), np.abs(self.steps))
+        distinct, which = np.unique(offsets, return_inverse=True)
+        return offsets, self.steps[column], self.at(cuts[..., None] + distinct)[..., which, column]
+
     def crossings(self, cut: int) -> tuple[Ints, Ints, Floats]:
         """Return the source, target and rate of each jump between the states up to `cut` and those above it."""
-        offsets = [np.arange(1 - step, 1) if step > 0 else np.arange(1, 1 - step) for step in self.steps]
-        column = np.repeat(np.arange(len(self.steps)), np.abs(self.steps))
-        sources = cut + np.concatenate(offsets)
-        rates = self.at(sources)[np.arange(len(column)), column]
-        return sources, np.maximum(sources + self.steps[column], 0), rates
+        offsets, steps, rates = self.across(np.array(cut))
+        return cut + offsets, np.maximum(cut + offsets + steps, 0), rates
 
 
 class LayerSolution(NamedTuple):

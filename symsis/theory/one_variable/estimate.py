@@ -115,11 +115,7 @@ class WkbEstimate:
         if (chance := math.exp(self._log_established(self._highest.top))) < math.exp(-NOTICEABLE):
             text = f"only {100 * chance:.3g}% of runs from this start reach the endemic state; T is the mean over all"
             yield Caveat("early-extinction", text, serious=False)
-        errors = self._errors()
-        code, total = max(errors, key=errors.__getitem__), sum(errors.values())
-        if total > NOTICEABLE:
-            amount = f"by about {total:.1g}" if total < 3 else "by far"
-            yield Caveat(code, f"{_CAUSES[code]}: ln T may be off {amount}", serious=total > TOLERANCE)
+        yield from error_caveats(self._errors(), _CAUSES)
 
     @cached_property
     def _weights(self) -> dict[Segment, float]:
@@ -193,6 +189,14 @@ _CAUSES = {
     "slow-descent": "the last individuals take long to die out, which the WKB time leaves out",
     "near-saddle": "the start lies just below an unstable state, and the runs that cross it are left out",
 }
+
+
+def error_caveats(errors: Mapping[str, float], causes: Mapping[str, str]) -> Iterator[Caveat]:
+    """Yield a caveat if the estimated errors of ln T are noticeable together. Both mappings go by its code."""
+    code, total = max(errors, key=errors.__getitem__), sum(errors.values())
+    if total > NOTICEABLE:
+        amount = f"by about {total:.1g}" if total < 3 else "by far"
+        yield Caveat(code, f"{causes[code]}: ln T may be off {amount}", serious=total > TOLERANCE)
 
 
 def low_barrier(barrier: float) -> Caveat | None:

@@ -54,7 +54,7 @@ class FiniteSize:
         self.bottom = min(potential)
         """The lowest saddle, or 0 where that is unstable."""
         self._well = min(shifts)
-        self._longest = int(np.abs(self._rates.steps).max())
+        self._longest = self._rates.longest
         reach = max(LAYER, 4 * self._longest)
         saddle = float(self.bottom / self._unit)
         self.spans_bottom = saddle < reach

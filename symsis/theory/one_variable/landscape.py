@@ -7,6 +7,7 @@ activation path. Written in Q, no quantity below is 0/0 at a fixed point.
 import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, lru_cache
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import mpmath
@@ -226,8 +227,18 @@ class Landscape:
         if not gain or not loss:
             way = "raises" if loss else "lowers"
             text = f"no reaction {way} {self.model.free[0]} at the density {float(x):.6g}"
-            raise NotApplicableError(f"the action is infinite: {text}" if loss else f"extinction impossible: {text}")
+            infinite = loss or self.model.target is not None or not self.model.infected
+            raise NotApplicableError(f"{'the action is infinite' if infinite else 'extinction impossible'}: {text}")
         return mpmath.log(-loss / gain if len(coefficients) == 2 else _positive_root(coefficients))
+
+    def drift(self, x: Real) -> Real:
+        """Return dx/dt by the rate equation."""
+        return mpmath.fsum(step * rate for step, rate in self.rates(x).items())
+
+    def potential(self, places: Sequence[Real], digits: int) -> dict[Real, Real]:
+        """Compute the quasi-potential ∫p dx at these densities, from the first of them."""
+        rises = (self.integral(self.momentum, low, high, digits) for low, high in pairwise(places))
+        return dict(zip(places, accumulate(rises, initial=mpmath.mpf(0)), strict=True))
 
     def local(self, x: Real) -> WkbTerms:
         """Return the terms of the WKB expansion at the density x."""

@@ -1,9 +1,10 @@
-"""The prefactor of the time to extinction for one variable, in the limit of large N, at numbers.
+"""The prefactor of the time to leave a stable state for one variable, in the limit of large N, at numbers.
 
 The functions return ln(T·e^(−N·S)) for one segment of the activation path. Call them inside `precise.precision`.
 """
 
 import mpmath
+import numpy as np
 
 from symsis.errors import NotApplicableError
 from symsis.theory.algebra.precise import Real, integral
@@ -45,6 +46,28 @@ def over_saddle(landscape: Landscape, well: Real, top: Real) -> Real:
     """Return the log prefactor for escape over a saddle, by Kramers' formula with the next WKB order on the way."""
     pace = landscape.local(top).diffusion * mpmath.sqrt(_curvature(landscape, well, 1) * _curvature(landscape, top, -1))
     return mpmath.log(2 * mpmath.pi / pace) + _amplitude(landscape, well, top)
+
+
+def onto_slope(landscape: Landscape, well: Real, end: Real, stride: int) -> Real:
+    """Return the log prefactor for reaching the density `end` on the way up a barrier, without its factor 1/√N.
+
+    The rate is the WKB distribution at the end, times the speed of the activation path, times a factor of the lattice.
+    That is 1 if the end is approached one state at a time. Longer steps can overshoot it. The chance of arriving from n
+    states away is then a sum of powers y^(−n) over the roots |y| > 1 of the Hamiltonian, and the factor is the weight
+    of the least root.
+    """
+    side, momentum = 1 if end > well else -1, landscape.momentum(end)
+    if not side * momentum > _AT_THRESHOLD:
+        raise NoLimitError("the end lies on a fixed point, not on a slope")
+    rates = {side * step // stride: float(rate) for step, rate in landscape.rates(end).items() if rate}
+    longest, least = max(rates), float(mpmath.exp(side * stride * momentum))
+    rates[0] = -sum(rates.values())
+    roots = np.roots([rates.get(step, 0) for step in range(longest, min(rates) - 1, -1)])
+    others = sorted(roots, key=abs, reverse=True)[: longest - 1]
+    lattice = abs(np.prod([(1 - root) / (least - root) for root in others]))
+    speed = abs(mpmath.expm1(momentum)) * landscape.local(end).diffusion
+    width = mpmath.sqrt(2 * mpmath.pi / _curvature(landscape, well, 1))
+    return mpmath.log(width / (speed * lattice)) + _amplitude(landscape, well, end)
 
 
 def to_zero(landscape: Landscape, well: Real, stride: int) -> Real:
