@@ -40,6 +40,9 @@ if TYPE_CHECKING:
     from symsis.questions.stationary.prevalence import prevalence
     from symsis.questions.stationary.results import CriticalPoint, Prevalence, SteadyShare, Threshold
     from symsis.questions.stationary.threshold import threshold
+    from symsis.questions.survival.curve import Quantile, SurvivalCurve
+    from symsis.questions.survival.question import survival
+    from symsis.questions.survival.result import Survival
     from symsis.questions.verify.question import verify
     from symsis.questions.verify.result import Verdict, Verification
     from symsis.readers.model_text.parser import parse_model
@@ -83,6 +86,7 @@ __all__ = [
     "PassageTime",
     "Prehistory",
     "Prevalence",
+    "Quantile",
     "Reaction",
     "Reduction",
     "Reductions",
@@ -94,6 +98,8 @@ __all__ = [
     "SpecialPoint",
     "SteadyShare",
     "SteadyState",
+    "Survival",
+    "SurvivalCurve",
     "Sweep",
     "SymsisError",
     "SymsisWarning",
@@ -122,6 +128,7 @@ __all__ = [
     "save_network",
     "sensitivity",
     "simulate",
+    "survival",
     "threshold",
     "typeset",
     "verify",
@@ -157,6 +164,9 @@ _MODULES = {
     "questions.stationary.prevalence": "prevalence",
     "questions.stationary.results": "CriticalPoint Prevalence SteadyShare Threshold",
     "questions.stationary.threshold": "threshold",
+    "questions.survival.curve": "Quantile SurvivalCurve",
+    "questions.survival.question": "survival",
+    "questions.survival.result": "Survival",
     "questions.verify.question": "verify",
     "questions.verify.result": "Verdict Verification",
     "readers.model_text.parser": "parse_model",

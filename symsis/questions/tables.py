@@ -7,6 +7,7 @@ from symsis.questions.methods import Method, MethodTable
 _PACKAGES = {
     "extinction": "first_passage",
     "passage": "first_passage",
+    "survival": "survival",
     "critical_size": "first_passage",
     "prevalence": "stationary",
     "threshold": "stationary",

@@ -1,0 +1,175 @@
+"""From a system to the law of its time to the target, with a cut-off that is checked if the population has no bound."""
+
+import math
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from symsis.arrays import Floats, Ints
+from symsis.errors import InputError, MethodError, NotApplicableError
+from symsis.model.writing import state_text
+from symsis.solvers.master.cut_off import first_cut_off, unbounded_species
+from symsis.solvers.master.limits import TooLargeError, WorkBudget
+from symsis.solvers.master.states import SECONDS_PER_STATE, AbsorbingChain, mixed_chain, site_chain
+from symsis.solvers.master.transient.generator import EDGE, TARGET, Generator
+from symsis.solvers.master.transient.law import LONGEST, PassageLaw
+from symsis.systems.passive import essential
+from symsis.systems.system import CountSystem, System
+from symsis.watch import Watch
+
+_LOG_NEGLIGIBLE = math.log(1e-9)
+"""A cut-off will do if it is passed this much less often than the target is reached."""
+_FURTHER_ROUNDS = 5
+"""How often a cut-off that serves the times asked for is raised, so that it may serve the quantiles too."""
+_ROUNDS_WITHOUT_TARGET = 16
+_ESCAPED = 1e6
+"""A population that outgrows its cut-off by this factor does not come back."""
+
+
+class Transient(NamedTuple):
+    """The law of the time to the target, which holds up to the `latest` time."""
+
+    law: PassageLaw
+    latest: float
+    note: str
+    """Where an unbounded population was cut off, and to what effect; else empty."""
+
+
+def passage_law(system: System, start: Ints, until: float | None, watch: Watch, within: float | None) -> Transient:
+    """Set up the master equation from the counts `start`, for all times if possible, and at least up to `until`.
+
+    Species on which the target does not depend are left out. Work is refused once all of it together is foreseen to
+    take more than `within` seconds.
+    """
+    system.require_individuals()
+    if until is not None and until > LONGEST:
+        raise NotApplicableError(f"it follows times up to {LONGEST:g}")
+    budget, reduced = WorkBudget(watch, within), essential(system)
+    system, start = reduced.system, np.asarray(start, dtype=np.int64)[reduced.kept]
+    if (mixed := system.in_counts) is not None:
+        return _cut_off_law(mixed, start, until, budget)
+    return Transient(_law(system, start, site_chain(system.require_nodes(), start, budget), budget, 0), LONGEST, "")
+
+
+def _law(system: System, start: Ints, chain: AbsorbingChain, budget: WorkBudget, spent: float) -> PassageLaw:
+    generator = Generator(chain, budget)
+    if (mixed := system.in_counts) is not None:
+        mixed.propensities(chain.counts[generator.possible])  # names a rate that is not valid
+    if not generator.size:
+        raise _unreachable(system, start)
+    return PassageLaw(generator, spent + 2 * SECONDS_PER_STATE * len(chain.counts))
+
+
+def _unreachable(system: System, start: Ints) -> InputError:
+    where = state_text(system.model.species, start)
+    return InputError(f"{system.target} cannot be reached from {where}: no sequence of the reactions leads there")
+
+
+def _cut_off_law(system: CountSystem, start: Ints, until: float | None, budget: WorkBudget) -> Transient:
+    """Raise the cut-off until hardly any run passes it, or else until those that do are seen not to come back."""
+    cut_off = _first_cut_off(system, start, budget.watch)
+    enough: Transient | None = None
+    before, spent, further, fruitless = np.full(2, np.nan), 0.0, 0, 0
+    while further < _FURTHER_ROUNDS:
+        where = f"the population is cut off at {state_text(cut_off, cut_off.values(), ',')}"
+        try:
+            law = _law(system, start, mixed_chain(system, start, cut_off, budget), budget, spent)
+            if not law.generator.ends[EDGE].any():
+                return Transient(law, LONGEST, "")
+            log_times = None
+            if until is not None and enough is None:
+                log_ends, log_times = law.log_visits(until)
+                if log_ends[EDGE] < _LOG_NEGLIGIBLE + log_ends[TARGET]:
+                    enough = Transient(law, until, _seldom_passed(where, log_ends[EDGE] + 1))
+            # While the times asked for are not served, the long run may take only a part of the budget.
+            if until is None or law.generator.seconds(1, 2) < (budget.within or 30) / 20:
+                log_times, log_ends, _ = law.outlook
+                if _escapes(system, law.generator, log_times, budget.watch):
+                    if (np.abs(log_ends[[TARGET, EDGE]] - before) < math.exp(_LOG_NEGLIGIBLE)).all():
+                        law.escaping = True
+                        effect = "runs that pass it grow for ever, and its last rise had no effect"
+                        return Transient(law, LONGEST, f"{where}; {effect}")
+                elif log_ends[EDGE] < _LOG_NEGLIGIBLE + log_ends[TARGET]:
+                    return Transient(law, LONGEST, _seldom_passed(where, log_ends[EDGE]))
+                before = np.where(log_ends[TARGET] > -np.inf, log_ends[[TARGET, EDGE]], np.nan)
+            elif enough is not None:
+                break
+        except TooLargeError as error:
+            if enough is not None:
+                break
+            if not spent:
+                raise
+            raise NotApplicableError(
+                f"the population has no bound, so its cut-off must be raised until that has no effect"
+                f"{'' if until else ' at any time (see --until)'}; when {where}, {error}"
+            ) from None
+        spent, further = law.spent, further + (enough is not None)
+        if (fruitless := fruitless + (not law.generator.ends[TARGET].any())) > _ROUNDS_WITHOUT_TARGET:
+            raise NotApplicableError(f"no sequence of reactions leads to {system.target} when {where}")
+        cut_off = _raised(system, cut_off, law.generator, log_times)
+    assert enough is not None
+    return enough
+
+
+def _seldom_passed(where: str, log_chance: float) -> str:
+    return f"{where}, which runs pass with a chance below 1e{math.ceil(max(log_chance, -9999) / math.log(10))}"
+
+
+def _first_cut_off(system: CountSystem, start: Ints, watch: Watch) -> dict[str, int]:
+    """The cut-off of the mean time. One variable that grows for ever is cut off above all counts at which it falls."""
+    if system.width > 1 or not unbounded_species(system):
+        return first_cut_off(system, start, watch)[0]
+    here = int(start[system.free_indices[0]])
+    probes = np.unique(np.geomspace(max(here, 1), 1e15, 2000).astype(np.int64))
+    with np.errstate(invalid="ignore"):
+        rates = system.unchecked_propensities(system.counts(probes[:, None]))
+        passable = np.logical_and.accumulate((rates @ (system.jumps[:, 0] > 0) > 0) & np.isfinite(rates).all(axis=1))
+        rising = rates[passable] @ system.jumps[:, 0] > 0
+    turns = probes[1 : passable.sum()][rising[1:] != rising[:-1]]
+    highest = int(turns.max(initial=here))
+    return {system.model.free[0]: highest + 6 * math.isqrt(highest) + 8}
+
+
+def _raised(system: CountSystem, cut_off: dict[str, int], chain: Generator, log_times: Floats | None) -> dict[str, int]:
+    """Raise the cut-off of the species that pass it most often, or of all that can if the times spent are not known."""
+    leaving = np.flatnonzero(chain.ends[EDGE])
+    log_flows = np.zeros(len(leaving)) if log_times is None else (log_times + chain.log_outputs[EDGE])[leaving]
+    busy = chain.counts[leaving[log_flows >= log_flows.max() - math.log(1e3)]]
+    raised = dict(cut_off)
+    for name, limit in cut_off.items():
+        column = system.model.species.index(name)
+        step = int(system.changes[:, column].max())
+        if busy[:, column].max() + step > limit:
+            raised[name] += max(limit if system.width == 1 else limit // 3, 2 * step, 8)
+    return raised
+
+
+def _escapes(system: CountSystem, chain: Generator, log_times: Floats, watch: Watch) -> bool:
+    """Whether the rate equations lead away for ever, and past the target, from where most runs pass the cut-off."""
+    from symsis.solvers.ode.flow import steps
+    from symsis.solvers.ode.trajectories import rate_range
+
+    first = chain.counts[np.argmax(log_times + chain.log_outputs[EDGE])]
+    x, counts, sides = system.state(first / system.size), first, _sides(system, first)
+    if sides is None:
+        return False
+    try:
+        for solver in islice(steps(system, x, 1e12 / rate_range(system, x)[0], watch, 1e-4), 1000):
+            counts = np.rint(np.clip(system.size * system.mean_densities(solver.y), 0, 1e17)).astype(np.int64)
+            if system.target.holds(counts) or _sides(system, counts) != sides:
+                return False
+            if counts.max() > min(_ESCAPED * _ESCAPED * first.max(), 1e16):
+                break
+    except (InputError, MethodError):  # the equations may blow up in a finite time
+        watch.check("looking beyond the cut-off")
+        return bool(counts.max() > 1e3 * first.max())
+    return bool(counts.max() > _ESCAPED * first.max())
+
+
+def _sides(system: CountSystem, counts: Ints) -> list[bool] | None:
+    """On which side of each equation of the target these counts lie; None if one of the equations is not linear."""
+    equations = [each for clause in system.target.clauses for each in clause if each.sign == "="]
+    if any(each.weights is None for each in equations):
+        return None
+    return [bool(counts @ np.array(each.weights, dtype=float) > each.limit) for each in equations]
