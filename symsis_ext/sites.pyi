@@ -1,11 +1,14 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from symsis_ext.sites_gauge import Gauge
+
 class Walker:
     @property
     def events(self) -> int: ...
     @property
     def work(self) -> int: ...
+    def aim(self, gauge: Gauge) -> None: ...
     def run(
         self,
         states: NDArray[np.uint8],

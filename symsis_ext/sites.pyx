@@ -8,6 +8,7 @@ from libc.stdint cimport INT64_MAX, int32_t, int64_t, uint8_t, uint64_t
 from libc.string cimport memcmp, memcpy, memmove
 
 from symsis_ext.rng cimport rng_seed
+from symsis_ext.sites_gauge cimport Gauge
 from symsis_ext.sites_tables cimport Rules, address, records
 
 cdef enum:
@@ -18,12 +19,14 @@ cdef enum:
 cdef class Walker:
     """One state of all nodes, for use by one thread. A subclass moves it.
 
-    Its order parameter is the sum of the whole-number `weights` of the infected nodes, or 0 without weights.
+    Its level is the sum of the whole-number `weights` of the nodes, each times the level of its state; without weights
+    it is 0. That is its order parameter too, unless `aim` has given it a gauge.
     `check` is called every few hundredths of a second, and may raise.
     """
 
     def __init__(self, Rules rules not None, weights, uint64_t seed, check):
         self.rules, self.check, self.kept, self.pause = rules, check, [], BETWEEN_CHECKS
+        self.due = INT64_MAX
         rng_seed(&self.rng, seed)
         self.state = <uint8_t*>records(rules.nodes, 1, self.kept)
         if weights is None:
@@ -36,10 +39,23 @@ cdef class Walker:
         for node in range(rules.nodes):
             if not 0 < self.weight[node] < 2**31:
                 raise ValueError("a weight is not positive, or too large")
-            self.order += rules.infected[0] * self.weight[node]
+            self.order += rules.level[0] * self.weight[node]
+
+    def aim(self, Gauge gauge not None):
+        """Read the order parameter from this gauge from now on."""
+        cdef int64_t node
+        if self.weight == NULL or self.gauge is not None or gauge.species != self.rules.states:
+            raise ValueError("a walker takes one gauge, of its own model, and needs weights")
+        self.gauge, self.held_values = gauge, <double*>records(gauge.registers, sizeof(double), self.kept)
+        memcpy(self.held_values, gauge.values, gauge.registers * sizeof(double))
+        if gauge.counting:
+            self.count = <int64_t*>records(self.rules.states + self.rules.count, sizeof(int64_t), self.kept)
+            self.fired = self.count + self.rules.states
+            for node in range(self.rules.nodes):
+                self.count[self.state[node]] += 1
 
     cdef Reason advance(self, int64_t low, int64_t high, double until, int64_t last) noexcept nogil:
-        """Move until the order parameter leaves the bounds, or `time`, `events` or `work` reach their limits."""
+        """Move until the level leaves the bounds, or `time`, `events` or `work` reach their limits."""
         return FROZEN
 
     cdef void restart(self, const uint8_t* state, uint64_t seed) noexcept nogil:
@@ -56,10 +72,15 @@ cdef class Walker:
     cdef void take(self, const uint8_t* state, int64_t begin, int64_t end) noexcept nogil:
         """Adopt the states of these nodes."""
         cdef int64_t node, order = 0
-        cdef const uint8_t* infected = self.rules.infected
+        cdef const int64_t* level = self.rules.level
         if self.weight != NULL:
             for node in range(begin, end):
-                order += (<int64_t>infected[state[node]] - <int64_t>infected[self.state[node]]) * self.weight[node]
+                order += (level[state[node]] - level[self.state[node]]) * self.weight[node]
+        if self.count != NULL:
+            for node in range(begin, end):
+                if state[node] != self.state[node]:
+                    self.count[self.state[node]] -= 1
+                    self.count[state[node]] += 1
         memcpy(self.state + begin, state + begin, end - begin)
         self.order += order
         self.work += end - begin
@@ -76,6 +97,14 @@ cdef class Walker:
             begin = end
         self.work += 10 + nodes // 16
 
+    cdef bint stuck(self) noexcept nogil:
+        """Whether no reaction can fire. This may look at every group."""
+        return True
+
+    cdef int64_t measure(self) noexcept nogil:
+        """The order parameter, which is INT64_MAX where the walker is lost."""
+        return self.order if self.gauge is None else self.gauge.read(self.count, self.order, self.held_values)
+
     cdef int attend(self) except -1 nogil:
         """Let the caller interrupt, if enough work has been done since it last could."""
         if self.work >= self.pause:
@@ -86,16 +115,28 @@ cdef class Walker:
         return 0
 
     cdef int go(self, int64_t low, int64_t high, double until, int64_t last) except -1 nogil:
+        """Move while low < order parameter < high. Between two readings of a gauge only the level is watched."""
         cdef Reason reason = PAUSE
-        while reason == PAUSE:
+        cdef int64_t order, before, lower = low, upper = high
+        while reason == PAUSE or (reason == BOUND and self.gauge is not None):
             self.attend()
-            if not low < self.order < high:
+            order, before = self.measure(), self.events
+            if not low < order < high:
                 return BOUND
+            if self.gauge is not None:
+                if not self.gauge.steered:
+                    lower, upper = -INT64_MAX, INT64_MAX
+                elif self.order + self.gauge.offset >= 0:
+                    lower, upper = low - self.gauge.offset, high - self.gauge.offset
+                else:
+                    lower, upper = -high - self.gauge.offset, -low - self.gauge.offset
+                self.due = before + self.gauge.safe_events(self.held_values, min(order - low, high - order))
             self.work += 10
-            reason = self.advance(low, high, until, last)
+            reason = self.advance(lower, upper, until, last)
+            if reason == PAUSE and self.events == before and self.weight != NULL and self.stuck():
+                reason = FROZEN
         if reason == FROZEN and until < INFINITY:
             self.time = until
-            return TIME
         return reason
 
     cdef void remember(self, int32_t* trail, int64_t length, int64_t count) noexcept nogil:
@@ -112,12 +153,14 @@ cdef class Walker:
         The bounds are whole numbers, for all rows or for each.
 
         Returns the order parameters, the times, and how many rows can never move again though their run has not ended.
+        With a gauge, such a row is lost: its order parameter is `sites_gauge.LOST`.
         With no end to the duration, a time may be an unbiased estimate rather than a draw.
 
         A row of `trails` holds the last events of its walker, oldest first: node + 1 where it joined the infected,
         the negative where it left them, else 0.
         """
         cdef int64_t row, before, frozen = 0, length = 0
+        cdef bint still
         check_states(self.rules, states)
         if not duration >= 0:
             raise ValueError("the duration is negative")
@@ -125,8 +168,8 @@ cdef class Walker:
         self.trail, ring = NULL, []
         if trails is not None:
             length = past.shape[1]
-            if past.shape[0] != states.shape[0] or not length or self.weight == NULL:
-                raise ValueError("each walker needs one trail, and weights")
+            if past.shape[0] != states.shape[0] or not length or self.weight == NULL or self.gauge is not None:
+                raise ValueError("each walker needs one trail, weights and no gauge")
             self.mask = (<int64_t>1 << int(length).bit_length()) - 1
             self.trail = <int32_t*>records(self.mask + 1, sizeof(int32_t), ring)
         orders, times = np.zeros(states.shape[0], dtype=np.int64), np.zeros(states.shape[0])
@@ -138,9 +181,10 @@ cdef class Walker:
             for row in range(states.shape[0]):
                 self.load(&states[row, 0])
                 self.time, before = 0, self.events
-                frozen += self.go(lows[row], highs[row], duration, before + min(limit, INT64_MAX // 2)) == FROZEN
+                still = self.go(lows[row], highs[row], duration, before + min(limit, INT64_MAX // 2)) == FROZEN
+                frozen += still
                 memcpy(&states[row, 0], self.state, self.rules.nodes)
-                order[row], time[row] = self.order, self.time
+                order[row], time[row] = INT64_MAX if still and self.gauge is not None else self.measure(), self.time
                 if length:
                     self.remember(&past[row, 0], length, self.events - before)
         return orders, times, frozen

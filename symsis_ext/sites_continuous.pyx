@@ -164,6 +164,16 @@ cdef class ContinuousWalker(Walker):
                 self.fill_bins()
         self.since_work, self.since_events, self.since_time = self.work, self.events, 0
 
+    cdef bint stuck(self) noexcept nogil:
+        cdef const Rule* rule
+        cdef int64_t r, group
+        for r in range(self.rules.count):
+            rule = self.rules.rule + r
+            for group in range(rule.groups):
+                if matches(rule, self.state, rule.members + rule.size * group):
+                    return False
+        return True
+
     # Ticking
 
     cdef Reason tick(self, int64_t low, int64_t high, double until, int64_t last, int64_t pause) noexcept nogil:
@@ -177,7 +187,7 @@ cdef class ContinuousWalker(Walker):
             count = gaps = min(AHEAD - self.next_tick, last - self.events)
             if until == INFINITY:
                 self.time += self.apply(count, low, high) / rate
-                if not low < self.order < high:
+                if not low < self.order < high or self.events >= self.due:
                     return BOUND
                 continue
             # The time of the last of these ticks is drawn first; given that, the others fall uniformly before it.
@@ -192,7 +202,7 @@ cdef class ContinuousWalker(Walker):
                     count += rng_uniform(&self.rng) < part
                 span, gaps = until - self.time, count + 1
             done = self.apply(count, low, high)
-            if not low < self.order < high:
+            if not low < self.order < high or self.events >= self.due:
                 part = gamma(&self.rng, done)
                 self.time += span * part / (part + gamma(&self.rng, gaps - done))
                 return BOUND
@@ -222,7 +232,7 @@ cdef class ContinuousWalker(Walker):
                 part, due = (until - self.time) / (self.last_tick - self.time), 0
                 for _ in range(AHEAD - 1):
                     due += rng_uniform(&spacing) < part
-            self.next_tick += apply_ticks(self, due - self.next_tick, 0, 0, False, False)
+            self.next_tick += apply_ticks(self, due - self.next_tick, 0, 0, False, False, False)
             if due < AHEAD:
                 return TIME
             self.time = self.last_tick
@@ -248,12 +258,19 @@ cdef class ContinuousWalker(Walker):
 
     cdef int64_t apply(self, int64_t count, int64_t low, int64_t high) noexcept nogil:
         """Apply so many ticks, or stop after the one that reaches a bound. Returns how many were applied."""
+        cdef int64_t r
         if self.weight == NULL:
-            count = apply_ticks(self, count, low, high, False, False)
+            count = apply_ticks(self, count, low, high, False, False, False)
+        elif self.count != NULL:
+            count = apply_ticks(self, count, low, high, True, False, True)
+            for r in range(self.rules.count):
+                self.count[self.rules.rule[r].source] -= self.fired[r]
+                self.count[self.rules.rule[r].target] += self.fired[r]
+                self.fired[r] = 0
         elif self.trail == NULL:
-            count = apply_ticks(self, count, low, high, True, False)
+            count = apply_ticks(self, count, low, high, True, False, False)
         else:
-            count = apply_ticks(self, count, low, high, True, True)
+            count = apply_ticks(self, count, low, high, True, True, False)
         self.next_tick += count
         self.work += count * self.clocks.tick_work + 10
         return count
@@ -311,7 +328,7 @@ cdef class ContinuousWalker(Walker):
                 self.order += rule.gain * self.weight[node]
                 if self.trail != NULL:
                     self.trail[(self.events - 1) & self.mask] = <int32_t>(rule.gain * (node + 1))
-                if self.order <= low or self.order >= high:
+                if self.order <= low or self.order >= high or self.events >= self.due:
                     return BOUND
         return PAUSE
 
@@ -368,6 +385,9 @@ cdef class ContinuousWalker(Walker):
 
     cdef inline void change(self, int64_t node, int target) noexcept nogil:
         cdef int64_t k, before = self.clocks.bin_of[self.state[node]][node], after = self.clocks.bin_of[target][node]
+        if self.count != NULL:
+            self.count[self.state[node]] -= 1
+            self.count[target] += 1
         self.state[node] = <uint8_t>target
         if before >= 0:
             self.leave(before, node, self.node_place)
@@ -397,7 +417,7 @@ cdef class ContinuousWalker(Walker):
             return
         for node in range(begin, end):
             if state[node] != self.state[node]:
-                gain = <int64_t>self.rules.infected[state[node]] - <int64_t>self.rules.infected[self.state[node]]
+                gain = self.rules.level[state[node]] - self.rules.level[self.state[node]]
                 if self.weight != NULL:
                     self.order += gain * self.weight[node]
                 self.change(node, state[node])
@@ -405,9 +425,9 @@ cdef class ContinuousWalker(Walker):
 
 
 cdef inline int64_t apply_ticks(
-    ContinuousWalker walker, int64_t count, int64_t low, int64_t high, bint bounded, bint trailing
+    ContinuousWalker walker, int64_t count, int64_t low, int64_t high, bint bounded, bint trailing, bint counting
 ) noexcept nogil:
-    """The last two arguments are constants where this is called, so that it is compiled once for each use."""
+    """The last three arguments are constants where this is called, so that it is compiled once for each use."""
     cdef const int64_t* spans = walker.ahead.span + walker.next_tick
     cdef const int64_t* groups = walker.ahead.group + walker.next_tick
     cdef const Ticker* tickers = walker.clocks.ticker
@@ -416,6 +436,8 @@ cdef inline int64_t apply_ticks(
     cdef uint8_t* state = walker.state
     cdef const int64_t* weight = walker.weight
     cdef int64_t near, node, hit, back, gain, done = 0, order = walker.order, events = walker.events
+    cdef int64_t* fired = walker.fired
+    cdef int64_t due = walker.due
     cdef int at_near, at_far, both, flip
     cdef const Ends* ends = walker.ends + walker.next_tick
     cdef Ends coming = ends[0]  # read before the stores of the tick before, which a processor may else wait for
@@ -442,9 +464,11 @@ cdef inline int64_t apply_ticks(
         if trailing:
             walker.trail[events & walker.mask] = <int32_t>(gain * (node + 1))
         events -= hit
+        if counting:
+            fired[spans[done - 1]] -= hit
         if bounded:
             order += gain * weight[node]
-            if order <= low or order >= high:
+            if order <= low or order >= high or (counting and events >= due):
                 break
     walker.order, walker.events = order, events
     return done

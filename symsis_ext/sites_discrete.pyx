@@ -110,7 +110,7 @@ cdef class DiscreteWalker(Walker):
             self.events += self.hits
             self.time += 1
             self.work += 20 * (self.hits + self.rules.count + 1)
-            if not low < self.order < high:
+            if not low < self.order < high or self.events >= self.due:
                 return BOUND
         return FROZEN if self.events == before and self.stuck() else PAUSE
 
@@ -217,7 +217,7 @@ cdef class DiscreteWalker(Walker):
 
     cdef inline void change(self, int64_t node, int target) noexcept nogil:
         cdef int source = self.state[node]
-        cdef int64_t gain = <int64_t>self.rules.infected[target] - <int64_t>self.rules.infected[source]
+        cdef int64_t gain = self.rules.level[target] - self.rules.level[source]
         cdef int32_t moved
         self.held[source] -= 1
         if self.holders[source] != NULL:
@@ -226,6 +226,9 @@ cdef class DiscreteWalker(Walker):
         if self.holders[target] != NULL:
             self.holders[target][self.held[target]], self.place[node] = <int32_t>node, <int32_t>self.held[target]
         self.held[target] += 1
+        if self.count != NULL:
+            self.count[source] -= 1
+            self.count[target] += 1
         self.state[node] = <uint8_t>target
         if self.weight != NULL:
             self.order += gain * self.weight[node]

@@ -10,7 +10,7 @@ cdef struct Rule:
     int size
     int source
     int target
-    int gain             # what it adds to the number infected
+    int gain             # what it adds to the level of its node
     int driver           # the partner from whose side it is drawn; for a reaction of one, the source
     int drivers          # how many of the partners are in that state
     int takers           # how many members of a matching group it can change
@@ -37,6 +37,7 @@ cdef class Rules:
     cdef readonly bint directed
     cdef Rule* rule
     cdef uint8_t infected[256]
+    cdef int64_t level[256]
     cdef double leaving[256]
     cdef list kept
 

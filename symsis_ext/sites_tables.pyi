@@ -13,4 +13,5 @@ class Rules:
         reactions: Iterable[tuple[int, int, tuple[int, ...], float]],
         groups: Mapping[int, tuple[NDArray[Any], NDArray[Any]]],
         directed: bool,
+        levels: Sequence[int] | None = None,
     ) -> None: ...

@@ -87,14 +87,16 @@ cdef class Rules:
     """The reactions that can fire on a structure, checked against it.
 
     `reactions` holds (source, target, partners, constant); `groups` maps a size to (members, weights).
+    `levels` are what a node in each state adds to a walker's level, per unit of its weight: by default 1 if infected.
     """
 
-    def __init__(self, nodes, infected, reactions, groups, directed):
+    def __init__(self, nodes, infected, reactions, groups, directed, levels=None):
         self.nodes, self.states, self.directed = nodes, len(infected), directed
         if not (0 < nodes < 2**31 and 0 < self.states <= MAX_STATES):
             raise ValueError("too many or too few nodes or states")
         for state, flag in enumerate(infected):
             self.infected[state] = bool(flag)
+            self.level[state] = bool(flag) if levels is None else levels[state]
         self.groups, self.kept = {}, []
         acting = []
         for source, target, partners, constant in reactions:
@@ -126,7 +128,7 @@ cdef class Rules:
     def _set(self, Py_ssize_t r, source, target, partners, constant, everyone):
         cdef Rule* rule = &self.rule[r]
         rule.size, rule.source, rule.target, rule.constant = len(partners) + 1, source, target, constant
-        rule.gain = <int>self.infected[target] - <int>self.infected[source]
+        rule.gain = <int>(self.level[target] - self.level[source])
         rule.directed = self.directed and rule.size == 2
         # Best is a driver that leaves its state by itself, and is rare near extinction.
         rank = [(self.leaving[state] > 0, self.infected[state], self.leaving[state], state) for state in partners]

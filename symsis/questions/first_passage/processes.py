@@ -1,5 +1,7 @@
 """The Markov process that the samplers of first passage simulate, with the steady states of its rate equations."""
 
+import numpy as np
+
 from symsis.arrays import Ints
 from symsis.errors import InputError, MethodError, NotApplicableError
 from symsis.questions.setup import Setup
@@ -40,19 +42,22 @@ def _resting_counts(system: System, start: Ints, watch: Watch) -> Ints | None:
         searches.append(lambda: endemic_state(system, watch))
     for search in searches:
         try:
-            if _is_under_way(system, counts := nearest_counts(system, search())):
+            if _is_under_way(system, start, counts := nearest_counts(system, search())):
                 return counts
         except (NotApplicableError, MethodError, InputError):
             watch.check("finding the steady states")
     return None
 
 
-def _is_under_way(system: System, counts: Ints) -> bool:
-    """Whether a run at these counts has neither reached its target nor is known to be lost."""
-    target = system.target
-    return not (target.holds(counts) or target.lost(counts)) and bool(
-        system.rates(system.state(counts / system.size)).any()
-    )
+def _is_under_way(system: System, start: Ints, counts: Ints) -> bool:
+    """Whether a run may be at these counts without having reached its target, and is not known to be lost there."""
+    target, changes = system.target, np.array(system.model.changes)
+    for wall in (clause[0] for clause in target.clauses if len(clause) == 1 and clause[0].sign == "="):
+        if wall.weights is not None and np.abs(changes @ wall.weights).max() == 1:  # no step jumps over it
+            if (start @ wall.weights < wall.limit) != (counts @ wall.weights < wall.limit):
+                return False
+    still = not system.rates(system.state(counts / system.size)).any()
+    return not (still or target.holds(counts) or target.lost(counts))
 
 
 def _lasting_counts(system: CountSystem, start: Ints, watch: Watch) -> list[Ints]:
@@ -69,4 +74,6 @@ def _lasting_counts(system: CountSystem, start: Ints, watch: Watch) -> list[Ints
     except (NotApplicableError, MethodError, InputError):
         watch.check("finding the steady states")
         return []
-    return [counts for counts in found if not counts[~present].any() and (not aimed or _is_under_way(system, counts))]
+    return [
+        counts for counts in found if not counts[~present].any() and (not aimed or _is_under_way(system, start, counts))
+    ]

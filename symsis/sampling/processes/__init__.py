@@ -1,6 +1,7 @@
 """Systems as Markov processes that the Cython kernels simulate.
 
 `interface.Process` is what samplers see, and `factory.process_for` builds one: `mixed` for a well-mixed population,
-whose rates `ratecode` compiles and whose growth `explosion` watches, or `sites` for a contact structure, whose nodes
-`centrality` weighs. `coordinates` and `communities` find the slow variables of a process.
+whose rates `ratecode` compiles and whose growth `explosion` watches, `chain` for one variable, or `sites` for a contact
+structure, whose nodes `centrality` weighs. `order` and `site_order` measure the gap to the target, and `line` finds
+where one variable can get to. `coordinates` and `communities` find the slow variables of a process.
 """

@@ -47,8 +47,9 @@ def order_parameter(system: System, changes: Ints, usual: Sequence[Ints], line: 
         formula, step = _gap(system, changes, usual)
     if not formula.free_symbols:
         return OrderParameter(formula)
-    for remaining in _lifelines(system):
-        formula = operation("barred", remaining, formula)
+    for gone, why in system.target.other_ends:
+        if system.target.changes_without(gone):
+            formula = operation("barred", lifeline(system, gone, why), formula)
     for first, last in () if line is None else line.traps:
         formula = operation("barred", operation("excess", first - free, free - last), formula)
     return OrderParameter(formula, step)
@@ -98,14 +99,10 @@ def _scaled_gap(system: System, constraint: Constraint, changes: Ints, usual: Se
     return step * operation("choose", holds, 0, operation("choose", operation("equal", gap, gap), size, undefined))
 
 
-def _lifelines(system: System) -> list[sympy.Expr]:
-    """Formulas of which one is 0 in each lost state. In a state outside the target, all are positive otherwise."""
-    found = []
-    for gone, why in system.target.other_ends:
-        if system.target.changes_without(gone):
-            left = sympy.Add(*map(count, gone))
-            found.append(left if merely_unmet(system, gone, why) else left + operation("choose", why, 0, 1))
-    return found
+def lifeline(system: System, gone: frozenset[str], why: Boolean) -> sympy.Expr:
+    """A formula that, outside the target, is 0 at this one of its `other_ends` and positive elsewhere."""
+    left = sympy.Add(*map(count, gone))
+    return left if merely_unmet(system, gone, why) else left + operation("choose", why, 0, 1)
 
 
 def merely_unmet(system: System, gone: frozenset[str], why: Boolean) -> bool:

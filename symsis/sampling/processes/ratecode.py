@@ -64,6 +64,15 @@ def compile_thinned(
     )
 
 
+def compile_formulas(
+    species: Sequence[sympy.Symbol], formulas: Sequence[sympy.Expr]
+) -> tuple[list[list[float]], list[float], list[list[int]], list[int]]:
+    """Return the forms, values and code of a program without reactions, and the register of each formula."""
+    program = _Program(species, [], sympy.Tuple(*formulas))
+    registers = [program.register(formula) for formula in formulas]
+    return program.forms, program.values, program.code, registers
+
+
 def operation(name: str, *operands: sympy.Basic | float) -> sympy.Expr:
     """One of the kernel's OPERATIONS as a formula, which SymPy leaves as it is."""
     return sympy.Function(name)(*operands)
@@ -83,7 +92,7 @@ def _repeated(factor: sympy.Expr) -> list[sympy.Expr]:
 class _Program:
     """Each distinct subexpression gets one register, and is worked out once for each event."""
 
-    def __init__(self, species: Sequence[sympy.Symbol], rates: Sequence[sympy.Expr], order: sympy.Expr) -> None:
+    def __init__(self, species: Sequence[sympy.Symbol], rates: Sequence[sympy.Expr], order: sympy.Basic) -> None:
         self.species = species
         sums = [x for rate in rates for x in sympy.preorder_traversal(rate) if _whole_form(x)]
         sums = list(dict.fromkeys(sums + [x for x in sympy.preorder_traversal(order) if _whole_form(x, 2**52)]))

@@ -25,6 +25,7 @@ from symsis.sampling.processes.interface import (
     Walk,
     kernel_seed,
 )
+from symsis.sampling.processes.site_order import SiteOrder, site_order
 from symsis.systems.system import NodeSystem
 
 if TYPE_CHECKING:
@@ -32,16 +33,23 @@ if TYPE_CHECKING:
 
 UNIT = 1024
 """The mean weight of a node. Weights are whole numbers, so that the order parameter gathers no rounding error."""
+_NEVER = 1e300
+"""A walker draws its waiting times only if its duration is finite."""
+_BATCH = 2**24
+"""The most bytes of states that `passage_times` holds at once."""
 
 
 class SiteProcess(CoordinateProcess):
     """A model on the nodes of a contact structure.
 
-    A state holds the species of each node, and the order parameter is the sum of the `centrality` of the infected
-    nodes. In discrete time the constants are probabilities per step, and a duration is rounded up to whole steps.
+    A state holds the species of each node, and counts are totals over the nodes. If the target is that infected species
+    are gone, the order parameter is the sum of the `centrality` of their nodes; otherwise it is the gap in the counts.
+    Where nothing can fire though no species is gone, a walker finds that it is lost only after idling for a while.
+
+    In discrete time the constants are probabilities per step, and a duration is rounded up to whole steps.
     """
 
-    order_step = UNIT
+    system: NodeSystem
 
     def __init__(self, system: NodeSystem, start: Ints, endemic: Ints | None, discrete: bool) -> None:
         self.system, self.start, self.endemic, self.discrete = system, start, endemic, discrete
@@ -49,6 +57,10 @@ class SiteProcess(CoordinateProcess):
         self._lock = threading.Lock()
         self._tables: Any = None
         self._weights: Ints | None = None
+        self._order: SiteOrder | None = None
+        if system.model.target is not None:
+            self._order = site_order(system, [start] if endemic is None else [endemic, start])
+        self._central = self._order is None or self._order.central
 
     def __reduce__(self) -> tuple[Any, ...]:
         return SiteProcess, (self.system, self.start, self.endemic, self.discrete)
@@ -60,7 +72,7 @@ class SiteProcess(CoordinateProcess):
 
     @property
     def weights(self) -> Ints:
-        """What each node adds to the order parameter while it is infected."""
+        """The centrality of each node, in whole numbers of mean `UNIT`."""
         with self._lock:
             if self._weights is None:
                 self._weights = np.ceil(UNIT * centrality(self.system)).astype(np.int64)
@@ -68,7 +80,12 @@ class SiteProcess(CoordinateProcess):
 
     @property
     def order_parameter_suffices(self) -> bool:
-        return len(self.start) == 2 and not has_slow_communities(self.system)
+        direct = len(self.start) == 2 if self._order is None else self._order.is_direct
+        return direct and not has_slow_communities(self.system)
+
+    @property
+    def order_step(self) -> int:
+        return (UNIT if self._central else 1) * (1 if self._order is None else self._order.step)
 
     def slow_coordinates(self, sample: States) -> tuple[Coordinates, tuple[str, ...]]:
         return site_coordinates(self, self.system, sample)
@@ -81,7 +98,12 @@ class SiteProcess(CoordinateProcess):
         return rng.permuted(states, axis=1, out=states) if np.count_nonzero(self.start) > 1 else states
 
     def established(self, count: int, rng: np.random.Generator) -> States:
-        """Return states with the endemic counts, the most central nodes infected; without those counts, all are."""
+        """Return states with the endemic counts, the most central nodes infected.
+
+        Without those counts all nodes are infected; but for a target other than extinction, the states are the start.
+        """
+        if self.endemic is None and self._order is not None:
+            return self.initial(count, rng)
         nodes, species = self.system.blocks, np.arange(len(self.start), dtype=np.uint8)
         if self.endemic is None:
             partners = [state for rule in self.system.rules for state in rule.partners if self.infected[state]]
@@ -113,20 +135,25 @@ class SiteProcess(CoordinateProcess):
         Each row of `trails` keeps the events of its walker, oldest first: node + 1 where that node joined the infected,
         the negative where it left them, and 0 for any other change.
         """
-        walker = self._walker(self.weights, rng, stop)
+        walker = self._aimed_walker(rng, stop)
         lows, highs = np.floor(np.minimum(low, ENDLESS)), np.ceil(np.minimum(high, ENDLESS))
         order_parameters, times, frozen = walker.run(
             states, lows.astype(int), highs.astype(int), math.inf, limit, trails
         )
-        if frozen:
-            raise NotApplicableError(
-                "a run reached a state in which nodes are infected and no reaction can ever fire, "
-                "so the mean time to extinction is infinite"
-            )
-        return Walk(order_parameters.astype(float), times, walker.events)
+        if frozen and self._order is None:
+            raise _stuck()
+        return Walk(np.where(order_parameters > ENDLESS, math.inf, order_parameters), times, walker.events)
 
     def passage_times(self, runs: int, until: float, rng: np.random.Generator, stop: Stop) -> tuple[Floats, int]:
-        raise NotApplicableError("times of passage are not yet drawn on a contact structure")
+        walker, times = self._aimed_walker(rng, stop), np.empty(runs)
+        duration, rows = min(until, _NEVER), max(_BATCH // self.system.blocks, 1)
+        for first in range(0, runs, rows):
+            stop.check()
+            orders, ends, frozen = walker.run(self.initial(min(rows, runs - first), rng), 0, ENDLESS, duration, ENDLESS)
+            if frozen and self._order is None and until == math.inf:
+                raise _stuck()
+            times[first : first + rows] = np.where(orders > 0, math.inf, ends)
+        return times, walker.events
 
     def evolve(self, states: States, duration: float, rng: np.random.Generator, stop: Stop, ahead: float = 0) -> int:
         walker = self._walker(None, rng, stop)
@@ -143,21 +170,36 @@ class SiteProcess(CoordinateProcess):
             counts = walker.record(states[first : first + rows], seeds[first : first + rows], times)
             yield Piece(slice(None), counts, walker.events - before)
 
+    def _aimed_walker(self, rng: np.random.Generator, stop: Stop) -> "Walker":
+        """A walker that keeps the order parameter."""
+        walker = self._walker(self.weights if self._central else np.ones(self.system.blocks, np.int64), rng, stop)
+        if self._order is not None:
+            walker.aim(self._order.gauge)
+        return walker
+
     def _walker(self, weights: Ints | None, rng: np.random.Generator, stop: Stop) -> "Walker":
         from symsis_ext import sites_clocks, sites_continuous, sites_discrete, sites_tables
 
         with self._lock:
             if self._tables is None:
                 contacts, reactions = self.system.contacts, self.system.site_reactions
+                levels = None if self._order is None else self._order.levels
                 try:
                     rules = sites_tables.Rules(
-                        contacts.nodes, self.infected.tolist(), reactions, contacts.groups, contacts.directed
+                        contacts.nodes, self.infected.tolist(), reactions, contacts.groups, contacts.directed, levels
                     )
                     self._tables = sites_discrete.Steps(rules) if self.discrete else sites_clocks.Clocks(rules)
                 except OverflowError as error:
                     raise NotApplicableError(f"too large to simulate on a contact structure: {error}") from None
         kind = sites_discrete.DiscreteWalker if self.discrete else sites_continuous.ContinuousWalker
         return kind(self._tables, weights, kernel_seed(rng), stop.check)
+
+
+def _stuck() -> NotApplicableError:
+    return NotApplicableError(
+        "a run reached a state in which nodes are infected and no reaction can ever fire, "
+        "so the mean time to extinction is infinite"
+    )
 
 
 def site_process(
@@ -171,12 +213,12 @@ def site_process(
         raise NotApplicableError(
             f"simulation on a contact structure takes up to {sites_tables.MAX_STATES} species, not {len(model.species)}"
         )
-    if model.target is not None:
-        raise NotApplicableError("runs on a contact structure do not yet end at a target")
     start = np.asarray(start_counts, dtype=np.int64)
     if start.sum() != system.blocks:
         raise InputError(f"the start has {start.sum():,} individuals, but there are {system.blocks:,} nodes")
     if discrete:
         system.check_probabilities()
     fits = endemic_counts is not None and np.sum(endemic_counts) == system.blocks
+    if fits and model.target is not None:
+        fits = not (system.target.holds(np.asarray(endemic_counts)) or system.target.lost(np.asarray(endemic_counts)))
     return SiteProcess(system, start, np.asarray(endemic_counts) if fits else None, discrete)
