@@ -71,46 +71,6 @@ cdef inline Wide exponential(double value) noexcept nogil:
     return a
 
 
-cdef class BirthDeathRecursion:
-    """A chain on 1, 2, … with steps of ±1, absorbed at 0, which is fed its rates from the bottom up.
-
-    The time spent at j is τ(j) = (up(j − 1)·τ(j − 1) + [j ≤ start]) / down(j).
-    """
-
-    cdef Wide flux, last, total
-    cdef int64_t to_start
-
-    def __init__(self, int64_t start):
-        self.to_start = start
-
-    def extend(self, const double[::1] up, const double[::1] down):
-        """Take in the next states. No rate down may be zero."""
-        if up.shape[0] != down.shape[0]:
-            raise ValueError("there must be as many rates up as down")
-        cdef Wide one, flux = self.flux, last = self.last, total = self.total
-        cdef Py_ssize_t j
-        one.digits, one.exponent = 1, 0
-        with nogil:
-            for j in range(up.shape[0]):
-                if j < self.to_start:
-                    flux = plus(flux, one)
-                last = times(flux, 1 / down[j])
-                flux = times(last, up[j])
-                total = plus(total, last)
-        self.flux, self.last, self.total = flux, last, total
-        self.to_start -= up.shape[0]
-
-    @property
-    def log_last(self):
-        """ln τ of the last state."""
-        return logarithm(self.last)
-
-    @property
-    def log_total(self):
-        """ln Στ: the mean time to absorption, if the chain ends here."""
-        return logarithm(self.total)
-
-
 cdef class BirthDeathPassage:
     """A chain with steps of ±1, which is fed its rates from the bottom up, and may be left at either end.
 

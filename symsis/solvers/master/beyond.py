@@ -6,11 +6,14 @@ or growth without bound. Raising it by steps would not show that, so the rate eq
 
 from collections.abc import Mapping
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
-from symsis.arrays import Floats, Ints
-from symsis.errors import InputError, MethodError, NotApplicableError
+from symsis.arrays import Floats, Ints, Mask
+from symsis.errors import InputError, MethodError
+from symsis.solvers.master.cut_off import explosion, null_recurrent
+from symsis.solvers.master.region import distance_to_target
 from symsis.solvers.ode.flow import steps
 from symsis.solvers.ode.trajectories import rate_range
 from symsis.systems.system import CountSystem
@@ -30,6 +33,19 @@ def lingering_beyond(
 ) -> Floats:
     """The highest count of each species at which the infection was seen to linger beyond the cut-off; else 0.
 
+    An explosion raises a NotApplicableError. The arguments are those of `look_beyond`.
+    """
+    highest, exploding = look_beyond(system, inside, cut_off, watch, roots_known=roots_known)
+    if exploding:
+        raise explosion(system, exploding)
+    return highest
+
+
+def look_beyond(
+    system: CountSystem, inside: Ints, cut_off: Mapping[str, int], watch: Watch, *, roots_known: bool
+) -> tuple[Floats, list[str]]:
+    """The highest counts at which a run was seen to linger beyond the cut-off, and the species that grew for ever.
+
     Parameters
     ----------
     inside
@@ -42,7 +58,7 @@ def lingering_beyond(
     Raises
     ------
     NotApplicableError
-        If the infection can grow without bound.
+        If the model has a target, and is critical at large counts.
     """
     limits = np.array([cut_off.get(name, np.inf) for name in system.model.species])
     probes, rates = _probes(system, inside, limits)
@@ -50,12 +66,31 @@ def lingering_beyond(
     decades = np.log10((probes / limits).max(axis=1))
     growing = rates @ system.changes[:, np.isfinite(limits)].sum(axis=1) >= 0
     if roots_known and not growing[decades > _DECADES - 3].any():  # a large enough population always shrinks
-        return highest
+        return highest, []
     # Probes that grow come first, as a stable state or an explosion lies beyond them. The order is otherwise random.
     chosen = [*probes[growing][: _TRAJECTORIES - 2], *probes[~growing][: 2 if roots_known else _TRAJECTORIES // 2]]
+    exploding = np.zeros(len(limits), dtype=bool)
     for counts in chosen:
-        highest = np.maximum(highest, _end(system, counts, limits, watch))
-    return highest
+        end, exploded = _end(system, counts, limits, watch)
+        if not exploded:
+            highest = np.maximum(highest, end)
+            continue
+        exploding |= (end > limits) & (end > counts)
+        if system.model.target is None:
+            return highest, list(cut_off) if not exploding.any() else _named(system, exploding)
+    return highest, _named(system, exploding)
+
+
+def escapes(system: CountSystem, start: Ints, watch: Watch) -> bool:
+    """Whether the rate equations lead from these counts to a lost state, or ever farther from the target."""
+    end, exploded = _end(system, start, np.full(len(start), -1.0), watch, whole_way=True)
+    if exploded:
+        return distance_to_target(system, end) > 100 * (distance_to_target(system, start.astype(float)) + 1)
+    return bool(system.target.lost(np.rint(end)))
+
+
+def _named(system: CountSystem, marked: Mask) -> list[str]:
+    return [name for name, mark in zip(system.model.species, marked, strict=True) if mark]
 
 
 def _probes(system: CountSystem, inside: Ints, limits: Floats) -> tuple[Ints, Floats]:
@@ -69,43 +104,69 @@ def _probes(system: CountSystem, inside: Ints, limits: Floats) -> tuple[Ints, Fl
     counts = system.counts(np.where(moved, far, base)[moved.any(axis=1)])
     rates = system.unchecked_propensities(counts)
     valid = (counts >= 0).all(axis=1) & ((rates >= 0) & (rates < np.inf)).all(axis=1)
+    if system.model.target is not None:
+        valid &= ~system.target.holds(counts) & ~system.target.lost(counts)
     return counts[valid], rates[valid]
 
 
-def _end(system: CountSystem, start: Ints, limits: Floats, watch: Watch) -> Floats:
-    """Integrate the rate equations from counts beyond the `limits`, and return the counts at which they stay.
+def _end(
+    system: CountSystem, start: Ints, limits: Floats, watch: Watch, *, whole_way: bool = False
+) -> tuple[Floats, bool]:
+    """Integrate the rate equations from beyond the `limits`; return the counts where they stay, or explode, and which.
 
-    The result is 0 if they lead back within the limits or to extinction. An explosion raises a NotApplicableError.
+    The counts are 0 if they lead back within the limits or to the end of a run, unless the `whole_way` is wanted.
     """
+    model = system.model
+    dying = model.target is None and bool(model.infected)
+    counted = system.counted if dying else np.ones(len(start), dtype=bool)
     counts, exploded, lifetimes = start.astype(float), _EXPLODED * start.sum(), 0.0
+
+    def is_over(counts: Floats) -> bool:
+        if model.target is None:
+            return dying and not counts @ counted > 0.5
+        return bool(system.target.holds(whole := np.rint(counts)) or system.target.lost(whole))
+
     try:
         for _ in range(_RESTARTS):
             x, before = system.state(np.where(counts < 1e-3, 0, counts) / system.size), counts
             slowest = rate_range(system, x)[0]
             for solver in islice(steps(system, x, 1e30 / slowest, watch, 1e-4), _STEPS):
                 counts = np.maximum(system.size * system.mean_densities(solver.y), 0)
-                if not 0.5 < counts @ system.counted < exploded or (counts <= limits).all():
+                if is_over(counts) or not counts @ counted < exploded or (counts <= limits).all():
                     break
+                if model.target is not None and not whole_way and solver.t * slowest > _LIFETIMES:
+                    _refuse_critical(system, counts, limits)
             else:
                 lifetimes += solver.t * slowest
                 if lifetimes > _LIFETIMES and np.allclose(counts, before, rtol=1e-2, atol=0.5):
-                    return counts
+                    return counts, False
                 continue
             break
         else:
-            return counts * (lifetimes > _LIFETIMES)  # as on a cycle
+            return counts * (lifetimes > _LIFETIMES), False  # as on a cycle
+    except _CriticalError:
+        raise null_recurrent(system, _named(system, counts > limits)) from None
     except (InputError, MethodError):
         watch.check("looking beyond the cut-off")
         exploded = 1e3 * start.sum()  # the equations may also blow up in a finite time
     # A surge that feeds on something which is running out, such as a contaminated source, ends with it.
-    passing = (counts > limits) & (counts < start) & (system.counted == 0)
-    if counts @ system.counted >= exploded and not passing.any():
-        raise _explosion(system)
-    return 0 * counts
+    passing = (counts > limits) & (counts < start) & ~counted
+    if counts @ counted >= exploded and not passing.any() and not is_over(counts):
+        return counts, True
+    return counts * whole_way, False
 
 
-def _explosion(system: CountSystem) -> NotApplicableError:
-    names = " + ".join(system.model.extinct)
-    return NotApplicableError(
-        f"explosion: from large enough counts {names} grows without bound, so the mean time to extinction is infinite"
-    )
+class _CriticalError(Exception):
+    """The rate equations are at rest at counts of any size."""
+
+
+def _refuse_critical(system: CountSystem, counts: Floats, limits: Floats) -> None:
+    """Raise if the mean change vanishes all along the ray through these counts, with rates in proportion to them."""
+    far = counts > limits
+    scales = np.array([[1e3], [1e6]]) / (counts / limits).max()
+    ray: Any = np.where(far, scales * counts, counts)
+    rates = system.unchecked_propensities(ray)
+    drift, turnover = np.abs(rates @ system.changes), rates @ np.abs(system.changes)
+    at_rest = (drift <= 1e-9 * turnover).all() and (turnover[1] < 1.01e3 * turnover[0])[far].all()
+    if at_rest and not (system.target.holds(ray) | system.target.lost(ray)).any():
+        raise _CriticalError

@@ -1,19 +1,26 @@
 """Which species have no bound, and where to cut them off so that the master equation has finitely many states."""
 
 import math
+from collections.abc import Collection
+from typing import NamedTuple
 
 import numpy as np
 
-from symsis.arrays import Ints
+from symsis.arrays import Floats, Ints
 from symsis.errors import NotApplicableError
 from symsis.model.conservation import Law
 from symsis.model.model import Model
+from symsis.solvers.master.region import FARTHEST, count_ranges
 from symsis.systems.face import present
 from symsis.systems.system import CountSystem
 from symsis.watch import Watch
 
-_FARTHEST = 1e15
-"""The largest count at which the rates of one variable are probed."""
+
+class Tail(NamedTuple):
+    """The counts of one variable from `start` on, over which its mean change keeps one sign."""
+
+    start: int
+    growing: bool
 
 
 def bounding_laws(model: Model) -> list[Law]:
@@ -36,7 +43,11 @@ def first_cut_off(system: CountSystem, start: Ints, watch: Watch) -> tuple[dict[
     highest = {name: int(start[model.species.index(name)]) for name in names}
     known = True
     if names and system.width == 1:
-        highest[names[0]] = last_growth(system, max(highest[names[0]], int(np.abs(system.jumps).max())))
+        beyond = max(highest[names[0]], int(np.abs(system.jumps).max()))
+        if model.target is None:
+            highest[names[0]] = last_growth(system, beyond)
+        elif count_ranges(system, start)[1][0] == np.inf:
+            highest[names[0]] = tail(system, beyond).start
     elif names:
         from symsis.solvers.steady.roots import NoAlgebraError, exact_roots
 
@@ -57,18 +68,61 @@ def last_growth(system: CountSystem, beyond: int) -> int:
     If there is none, a NotApplicableError reports an explosion: the mean time is then infinite, however seldom the
     population gets that large.
     """
-    probes = np.unique(np.geomspace(beyond, max(_FARTHEST, 2 * beyond), 2000).astype(np.int64))
-    rates = system.propensities(system.counts(probes[:, None]), reached=False)
-    steps = system.jumps[:, 0]
+    far = tail(system, beyond)
+    if far.growing:
+        raise explosion(system, system.model.free)
+    return far.start
+
+
+def tail(system: CountSystem, beyond: int) -> Tail:
+    """For one variable without a bound, find where its mean change last changes sign, from the count `beyond` on."""
+    beyond = max(beyond, 1)
+    probes = np.unique(np.geomspace(beyond, max(FARTHEST, 2 * beyond), 2000).astype(np.int64))
+    rates, steps = _rates_at(system, probes), system.jumps[:, 0]
     with np.errstate(invalid="ignore"):
         gain, loss = rates @ np.maximum(steps, 0), rates @ np.maximum(-steps, 0)
-    passable = np.logical_and.accumulate((gain > 0) & np.isfinite(gain))
-    growing = np.flatnonzero(passable & (gain >= loss))
-    if not len(growing):
-        return beyond
-    if growing[-1] + 1 == len(probes):
-        raise NotApplicableError(
-            f"explosion: however large {system.model.free[0]} is, it grows at least as fast as it falls, "
-            "so it can grow without bound and the mean time to extinction is not finite"
-        )
-    return int(probes[growing[-1] + 1])
+    growing = np.logical_and.accumulate((gain > 0) & np.isfinite(gain)) & (gain >= loss)
+    turns = np.flatnonzero(growing != growing[-1])
+    return Tail(int(probes[turns[-1] + 1]) if len(turns) else beyond, bool(growing[-1]))
+
+
+def _rates_at(system: CountSystem, counts: Ints) -> Floats:
+    return system.propensities(system.counts(counts[:, None]), reached=False)
+
+
+def refuse_null_recurrence(system: CountSystem) -> None:
+    """For one variable without a bound, refuse it if its excursions are so long that the mean time is infinite.
+
+    Let the variance of its change per unit time grow as nᵃ, and its mean change be c/(2n) times that. The runs that
+    come back then spend a time at the count n that falls as n^(min(c, 2 − c) − a), whose sum may diverge.
+    """
+    counts = np.array([10**11, 10**12])
+    rates, steps = _rates_at(system, counts), system.jumps[:, 0]
+    if not (np.isfinite(rates).all() and (rates >= 0).all() and (rates @ np.abs(steps) > 0).all()):
+        return
+    variances = rates @ steps**2
+    pulls, power = 2 * counts * (rates @ steps) / variances, math.log10(variances[1] / variances[0])
+    if abs(pulls[1] - pulls[0]) < 1e-2 and min(pulls[1], 2 - pulls[1]) - power > -1 - 1e-3:
+        raise null_recurrent(system, system.model.free)
+
+
+def null_recurrent(system: CountSystem, names: Collection[str]) -> NotApplicableError:
+    """The error for a critical population, which can wander without bound before it meets the target."""
+    return NotApplicableError(
+        f"the mean time is infinite, even among the runs that reach {system.target}: at large counts "
+        f"{' + '.join(names)} is critical, rising as fast as it falls, so its excursions can be of any length; "
+        "`survival` gives the chance by each time"
+    )
+
+
+def explosion(system: CountSystem, names: Collection[str]) -> NotApplicableError:
+    """The error for species that can grow for ever: there is no mean time to extinction, or no lasting distribution."""
+    model = system.model
+    dying = model.target is None and model.infected
+    growing = " + ".join(name for name in model.species if name in (dying or names))
+    how = f"from large enough counts {growing} grows without bound, so"
+    if system.width == 1:
+        how = f"however large {growing} is, it grows at least as fast as it falls, so it can grow without bound and"
+    infinite = "not finite" if system.width == 1 else "infinite"
+    result = f"the mean time to extinction is {infinite}" if dying else "its distribution never settles"
+    return NotApplicableError(f"explosion: {how} {result}")

@@ -1,4 +1,4 @@
-"""When the master equation gives no mean time: too many states, or no certain extinction."""
+"""When the master equation gives no mean time: too many states, a target out of reach, or no certain extinction."""
 
 import math
 from dataclasses import dataclass
@@ -7,6 +7,7 @@ from symsis.arrays import Ints
 from symsis.errors import NotApplicableError
 from symsis.model.model import Model
 from symsis.model.writing import state_text
+from symsis.systems.system import System
 from symsis.watch import Watch
 
 MAX_BIRTH_DEATH_STATES = 2_000_000_000
@@ -15,6 +16,8 @@ MAX_STATES = 5_000_000
 """The most states of any other master equation."""
 MAX_ENTRIES = 250_000_000
 """The most numbers in the band of its matrix, of 8 bytes each."""
+CUT_OFF_TOLERANCE = 1e-9
+"""A cut-off is raised until ln T and ln P change by less than this."""
 
 _INSTEAD = "forward flux sampling (ffs) has no such limit"
 
@@ -55,11 +58,15 @@ class WorkBudget:
         self.watch.check("solving the master equation", done)
 
 
-def impossible(model: Model, how_far: str = "") -> NotApplicableError:
-    """The error for a start from which extinction cannot be reached."""
+def impossible(system: System, how_far: str = "") -> NotApplicableError:
+    """The error for a start from which the target cannot be reached."""
+    if not system.target.is_extinction:
+        return NotApplicableError(
+            f"{system.target} cannot be reached: every way to it from the start has a rate of 0{how_far}"
+        )
     return NotApplicableError(
-        f"extinction impossible: no sequence of reactions leads from the start to {' = '.join(model.extinct)} = 0"
-        f"{how_far}"
+        "extinction impossible: no sequence of reactions leads from the start to "
+        f"{' = '.join(system.model.extinct)} = 0{how_far}"
     )
 
 
@@ -67,5 +74,6 @@ def uncertain(model: Model, counts: Ints) -> NotApplicableError:
     """The error for a population that can reach these counts, from which extinction cannot be reached."""
     return NotApplicableError(
         f"the mean time is infinite: the population can reach {state_text(model.species, counts)}, "
-        "and there it finds extinction impossible"
+        f"and there it finds extinction impossible; `passage --target '{' + '.join(model.extinct)} = 0'` gives the "
+        "chance of extinction, and the mean time if it comes"
     )

@@ -9,6 +9,7 @@ import numpy as np
 from symsis.arrays import Floats, Ints, Mask
 from symsis.solvers.master.cut_off import bounding_laws
 from symsis.solvers.master.limits import MAX_STATES, WorkBudget
+from symsis.solvers.master.region import count_ranges
 from symsis.systems.system import CountSystem, NodeSystem, System
 
 _CHUNK = 32768
@@ -84,15 +85,21 @@ def _lattice(system: CountSystem, start: Ints, cut_off: Mapping[str, int], budge
     weights = np.array([[float(law.weights.get(name, 0)) for name in model.species] for law in sums])
     weights = weights.reshape(len(sums), len(model.species))
     points, room, longest = np.zeros((1, 0), dtype=np.int64), (weights @ start)[None], 1.0
-    for name in model.free:
+    low, high = np.zeros(system.width, dtype=np.int64), np.full(system.width, np.inf)
+    if model.target is not None:
+        low, high = count_ranges(system, start)
+    # A species that moves one way cuts the chain into blocks, whose band is known only once they are listed.
+    one_way = ((system.changes >= 0).all(axis=0) ^ (system.changes <= 0).all(axis=0)).any()
+    banded = not one_way or (model.target is None and budget.within is not None)
+    for name, least, top in zip(model.free, low, high, strict=True):
         cost = weights[:, model.species.index(name)]
-        most = np.min(room[:, cost > 0] / cost[cost > 0], axis=1, initial=cut_off.get(name, np.inf))
-        choices = np.floor(most + 1e-6) + 1
+        most = np.min(room[:, cost > 0] / cost[cost > 0], axis=1, initial=min(cut_off.get(name, np.inf), top))
+        choices = np.maximum(np.floor(most + 1e-6) + 1 - least, 0)
         longest = max(longest, choices.max())
         if name == model.free[-1] or choices.sum() > MAX_STATES:
-            _admit(choices.sum(), longest, budget, whole=name == model.free[-1])
+            _admit(choices.sum(), longest if banded else choices.sum(), budget, whole=name == model.free[-1])
         parents = np.repeat(np.arange(len(points)), choices.astype(np.int64))
-        values = np.arange(len(parents)) - (np.cumsum(choices) - choices).astype(np.int64)[parents]
+        values = least + np.arange(len(parents)) - (np.cumsum(choices) - choices).astype(np.int64)[parents]
         points, room = np.column_stack([points[parents], values]), room[parents] - values[:, None] * cost
     return points
 

@@ -2,12 +2,12 @@
 
 from symsis.caveats import Caveat
 from symsis.questions.first_passage.problem import ExtinctionMethod, Problem
-from symsis.questions.first_passage.result import ExtinctionTime
+from symsis.questions.first_passage.result import ExtinctionTime, PassageTime
 from symsis.watch import Watch
 
 
 class Exact(ExtinctionMethod):
-    """The mean first-passage time of the master equation, solved to rounding error by eliminating its states."""
+    """First passage in the master equation, solved to rounding error by eliminating its states."""
 
     name = "exact"
     summary = "the master equation"
@@ -18,4 +18,6 @@ class Exact(ExtinctionMethod):
 
         time = exact_time(problem.system, problem.living_start(), watch, problem.time_budget)
         cut_off = (Caveat("cut-off", time.note, serious=False),) if time.note else ()
+        if not problem.system.target.is_extinction:
+            return PassageTime(self.name, time.log_time, caveats=cut_off, log_probability=time.log_probability)
         return ExtinctionTime(self.name, time.log_time, caveats=cut_off)

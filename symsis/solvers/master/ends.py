@@ -1,0 +1,125 @@
+"""How the runs of a chain can end, which its graph decides: in the target, lost, past the cut-off, or never."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from symsis.arrays import Floats, Ints, Mask
+from symsis.errors import NotApplicableError
+from symsis.model.writing import state_text
+from symsis.solvers.master.band import (
+    Elimination,
+    communicating_classes,
+    leading_to,
+    log_sum,
+    logarithms,
+    reached,
+)
+from symsis.solvers.master.limits import WorkBudget, uncertain
+from symsis.solvers.master.states import AbsorbingChain
+from symsis.systems.system import System
+
+
+class Solution(NamedTuple):
+    """A solved chain, and how it meets its cut-off."""
+
+    solved: Elimination | None
+    """None if no state leads to the target."""
+    edge: Ints
+    """The counts of the states that can be reached and can pass the cut-off."""
+    log_flux: Floats
+    """For each of those, ln of the mean number of times that a run tries to pass it there.
+
+    A state that does not lead to the target is given the probability of entering any that lead to the cut-off instead.
+    """
+
+
+def eliminated(
+    system: System,
+    chain: AbsorbingChain,
+    budget: WorkBudget,
+    *,
+    endless: bool = False,
+    cramped: Mask | None = None,
+    escaping: Mask | None = None,
+) -> Solution:
+    """Solve the chain on the states that its start can reach and that lead to the target.
+
+    A run that enters any other state is lost, and if the target is extinction that is refused.
+
+    Parameters
+    ----------
+    endless
+        Whether the chain has no target. Its runs then go from one state until they return to it, and so spend their
+        time as the stationary distribution has it.
+    cramped
+        Marks the states next to the cut-off. One of them may lead nowhere only for want of room.
+    escaping
+        Marks the states from which a run that passes the cut-off is lost. From the others that step is not taken.
+    """
+    size, possible = len(chain.counts), reached(chain)
+    if (mixed := system.in_counts) is not None:
+        mixed.propensities(chain.counts[possible])  # names a rate that is not valid
+    budget.check()
+    passing = (chain.targets == size + 1) & possible[chain.sources]
+    outflow = np.bincount(chain.sources[passing], chain.rates[passing], size).astype(float)
+    edge = np.flatnonzero(outflow)
+    if endless:
+        chain = _round_trip(system, chain, possible, outflow > 0)
+        possible = reached(chain)
+    order = leading_to(chain, size, possible)
+    if not len(order):
+        return Solution(None, chain.counts[edge], np.zeros(len(edge)))
+    trapped, undecided = possible.copy(), np.zeros(size + 3, dtype=bool)
+    trapped[order] = False
+    losing = None
+    if not endless and system.target.is_extinction:
+        if trapped.any():
+            trapped[leading_to(chain, size + 1, possible)] = False  # perhaps only for want of room
+        if trapped.any():
+            raise uncertain(system.model, chain.counts[np.argmax(trapped)])
+    elif not endless:
+        if trapped.any():
+            undecided[leading_to(chain, size + 1, trapped)] = True
+        losing = np.append(trapped, [False, False, True])[chain.targets]
+        if cramped is not None and undecided.any():
+            stuck = undecided & np.append(cramped if escaping is None else cramped & ~escaping, [False] * 3)
+            losing &= ~stuck[chain.targets]
+        if escaping is not None:
+            losing |= passing & escaping[chain.sources]
+    budget.check()
+    solved = Elimination(chain, order, budget, losing)
+    log_times = np.full(size, -np.inf)
+    log_times[solved.order] = solved.log_times
+    entering = undecided[chain.targets]
+    log_entered = log_sum(log_times[chain.sources[entering]] + np.log(chain.rates[entering]))
+    log_flux = np.where(undecided[edge], log_entered, log_times[edge] + logarithms(outflow[edge]))
+    return Solution(solved, chain.counts[edge], log_flux)
+
+
+def _round_trip(system: System, chain: AbsorbingChain, possible: Mask, at_edge: Mask) -> AbsorbingChain:
+    """Start the chain in a corner of the set of states in which it stays for good, and let it end on its return."""
+    size = len(chain.counts)
+    inner = chain.targets < size
+    classes = communicating_classes(chain.sources[inner], chain.targets[inner], size)
+    before, after = classes[chain.sources[inner]], classes[chain.targets[inner]]
+    closed = np.setdiff1d(classes[possible], before[before != after])
+    cramped = np.setdiff1d(closed, classes[~at_edge])  # perhaps closed only for want of room
+    closed = np.setdiff1d(closed, cramped) if len(cramped) < len(closed) else closed[:1]
+    members = [np.flatnonzero(classes == each) for each in closed[:2]]
+    corners = [int(states[chain.counts[states][:, system.free_indices].sum(axis=1).argmin()]) for states in members]
+    if len(corners) > 1:
+        places = " or at ".join(state_text(system.model.species, chain.counts[corner]) for corner in corners)
+        raise NotApplicableError(
+            f"there is no single stationary distribution: the population can be caught for good, as at {places}; "
+            "--target names where a run ends, and gives the distribution before that"
+        )
+    home = corners[0]
+    return replace(  # with a step from home to itself, which changes nothing and serves where there is no other
+        chain,
+        sources=np.append(chain.sources, home),
+        targets=np.append(np.where(chain.targets == home, size, chain.targets), size),
+        rates=np.append(chain.rates, chain.rates[chain.sources == home].sum() or 1.0),
+        start=np.arange(size) == home,
+    )
