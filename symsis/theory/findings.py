@@ -30,7 +30,10 @@ class Regime:
     """
 
     kind: str
-    """`extinct`, `bistable` or `endemic`; or `explosion` or `takeover`, where the density can grow away for good."""
+    """`extinct`, `bistable` or `endemic`; or `explosion` or `takeover`, where the density can grow away for good.
+
+    Where the density cannot fall to 0 it is `monostable`, `bistable` or `multistable`, and there is no `action`.
+    """
     low: sympy.Expr | None
     high: sympy.Expr | None
     """The ends of the range: `from` and `to` in JSON. None without a control."""
@@ -77,7 +80,33 @@ class Bifurcation:
         return self.terms[0][1] if self.terms else None
 
 
-Finding = TypeVar("Finding", FixedPoint, Regime, Bifurcation)
+@dataclass(frozen=True, kw_only=True)
+class Switching:
+    """The passage both ways between two neighbouring stable states of one variable, in one range of the control.
+
+    The mean time from the lower state to the upper one is T ≃ `prefactor_up`·exp(N·`action_up`), and likewise down.
+    """
+
+    low: sympy.Expr | None
+    high: sympy.Expr | None
+    """The ends of the range: `from` and `to` in JSON. None without a control."""
+    states: tuple[sympy.Expr, sympy.Expr, sympy.Expr]
+    """The densities of the lower stable state, the saddle and the upper stable state."""
+    action_up: sympy.Expr
+    action_down: sympy.Expr
+    prefactor_up: sympy.Expr | None = None
+    prefactor_down: sympy.Expr | None = None
+    """None where it was not derived."""
+    equal_stability: sympy.Expr | None = None
+    """The control at which the two actions are equal: a formula, a decimal, or a name that `implicit` defines.
+
+    It is None without a control, with more than two stable states, or if one state is always the more stable.
+    """
+    when: Boolean = sympy.true
+    """The condition on the other parameters for both states to exist."""
+
+
+Finding = TypeVar("Finding", FixedPoint, Regime, Bifurcation, Switching)
 
 
 def rewritten(finding: Finding, write: Callable[[sympy.Basic], sympy.Basic]) -> Finding:

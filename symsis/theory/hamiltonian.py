@@ -95,6 +95,8 @@ def mechanics(model: Model, values: Mapping[str, sympy.Rational]) -> Mechanics:
             raise InputError(f"the rate of {reaction} is infinite or undefined at these values")
         if leading != 0:
             w[step] = w.get(step, sympy.S.Zero) + leading
+        if leading != 0 or rate.w == 0:
             u[step] = u.get(step, sympy.S.Zero) + written(rate.u)
+    u = {step: u[step] for step in w}
     p = tuple(sympy.Symbol(name, real=True) for name in p_names)
     return Mechanics(x, p, w, u, {name: written(count(name)) for name in model.species})

@@ -23,6 +23,7 @@ from symsis.theory.fluctuations.threshold_law import ThresholdLaw, threshold_law
 from symsis.theory.one_variable.activation import at_zero
 from symsis.theory.one_variable.decay import Decay, critical_time, subcritical_time
 from symsis.theory.one_variable.derivation import OneVariableTheory
+from symsis.theory.one_variable.imports import is_recurrent
 from symsis.theory.several_variables.derivation import SeveralVariableTheory
 from symsis.theory.several_variables.states import Point, RateEquations
 
@@ -114,7 +115,7 @@ def of_one_variable(theory: OneVariableTheory) -> Fluctuations:
         found.covariance = covariance(
             flow, {x: theory.point("A", None) if wells[1:] else wells[0]}, region.names, budget
         )
-    if not flow.infected:
+    if not flow.infected or is_recurrent(theory.model):
         return found
     process, number = found.invade(zero := {x: sympy.S.Zero}), theory.reproduction_number
     if process is None or number is None:

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Mapping
+from functools import cached_property
 from typing import Any
 
 import mpmath
@@ -16,6 +17,7 @@ from symsis.questions.derive.formula import Formula
 from symsis.theory.algebra.equations import ImplicitSystem
 from symsis.theory.algebra.precise import Real, compiled, integral, precision
 from symsis.theory.one_variable.curves import curves
+from symsis.theory.one_variable.imports import fades_out, is_recurrent
 from symsis.theory.one_variable.landscape import WORKING_DIGITS
 from symsis.theory.one_variable.quantities import Numbers, Quantities
 
@@ -24,6 +26,7 @@ _DOUBLE = 16
 _FROM_ROUNDING = 1e-40
 """A fixed point below this density comes from rounding a threshold that is not a fraction."""
 _WKB = ("prefactor", "log_time")
+_SWITCHING = ("action_up", "action_down", "prefactor_up", "prefactor_down", "equal_stability")
 _VECTORIZED = {"action": "action", "A": "well", "B": "top"}
 
 
@@ -74,15 +77,29 @@ class Function:
         """Check that a result of this name can be evaluated, and return the parameters that it needs."""
         if self._quantities is None:
             raise NotApplicableError(f"'{name}' is a function only for one variable; pass an expression of the result")
-        known = ["action", *_WKB, *self._quantities.letters]
+        found = self._quantities
+        known = ["action", *_WKB, *found.letters, *_SWITCHING * bool(found.switching)]
         if name not in known:
             raise InputError(f"there is no function '{name}' (choose from {', '.join(known)}){suggestion(name, known)}")
-        if name in _WKB and self._digits is not None:
+        if name.partition("_")[0] in ("prefactor", "log") and name not in found.letters and self._digits is not None:
             raise NotApplicableError(f"'{name}' comes in doubles; for more digits pass the prefactor of a regime")
+        if name == "equal_stability":
+            if found.control is None:
+                raise NotApplicableError("the point of equal stability is a value of the control, and there is none")
+            return tuple(other for other in found.needs if other != found.control)
+        if name in _SWITCHING:
+            sized = name.startswith("prefactor") and fades_out(found.model) and SIZE.name not in found.values
+            return tuple(dict.fromkeys([*found.needs, *[SIZE.name] * sized]))
+        if name not in found.letters and found.switching and is_recurrent(found.model) and not fades_out(found.model):
+            raise NotApplicableError(f"nothing dies out, so there is no '{name}'; choose from {', '.join(_SWITCHING)}")
         if name not in self._quantities.letters and (reason := self._quantities.obstacle()) is not None:
             raise NotApplicableError(reason)
         sized = name in _WKB and SIZE.name not in self._quantities.values
         return tuple(dict.fromkeys([*self._quantities.needs, *[SIZE.name] * sized]))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out the compiled code, which cannot be pickled."""
+        return {name: value for name, value in vars(self).items() if name != "_in_high_precision"}
 
     def __repr__(self) -> str:
         return f"<{self._what} as a function of {', '.join(self.parameters) or 'nothing'}>"
@@ -95,11 +112,10 @@ class Function:
         left = self._in_doubles(columns, result)
         reasons = []
         with precision(WORKING_DIGITS + (self._digits or 0)):
-            evaluate = self._in_high_precision()
             for k in left:
                 numbers = {name: _exact(column[k], name) for name, column in columns.items()}
                 try:
-                    result[k] = evaluate(numbers)
+                    result[k] = self._in_high_precision(numbers)
                 except NotApplicableError as error:
                     reasons.append(str(error))
         if reasons and not (self._quantities and self._what in self._quantities.letters):
@@ -138,14 +154,19 @@ class Function:
         result[:] = np.where(quick.reliable, getattr(quick, field), np.nan)
         return np.flatnonzero(~np.broadcast_to(quick.reliable, result.shape)).tolist()
 
+    @cached_property
     def _in_high_precision(self) -> Callable[[Numbers], Real]:
-        """Return a function that evaluates the result by mpmath, at one set of exact values."""
+        """The function that evaluates the result by mpmath, at one set of exact values. It is compiled on first use."""
         what, found, digits = self._what, self._quantities, self._digits or _DOUBLE
         if not isinstance(what, str):
             return self._expression(digits)
         assert found is not None
         if what == "action":
             return lambda numbers: found.action(numbers, digits + 1)
+        if what == "equal_stability":
+            return lambda numbers: found.equal_stability(numbers, digits + 1)
+        if what in _SWITCHING:
+            return lambda numbers: found.switch(what, numbers, digits + 1)
         if what == "prefactor":
             return lambda numbers: mpmath.exp(found.log_time(numbers)[1])
         return (lambda numbers: sum(found.log_time(numbers))) if what in _WKB else (lambda n: found.named(what, n))

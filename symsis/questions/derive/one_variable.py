@@ -54,6 +54,10 @@ def derive_one(
     if activation is not None and activation.explicit is None:
         path = activation.path
         implicit[path] = activation.equation.xreplace({chain.p: path})
+    switching = tuple(rewritten(finding, written) for finding in theory.switching)
+    for each in switching:
+        if each.equal_stability in {found.equal_stability for found in theory.switching}:
+            implicit[each.equal_stability] = each.action_up - each.action_down
     quantities = Quantities(
         model,
         dict(values),
@@ -63,6 +67,7 @@ def derive_one(
         {symbol.name: letter for (letter, _), symbol in theory.points.items()},
         {symbol.name: root for symbol, root in roots.items()},
         path,
+        switching,
     )
     found = Derivation(
         about={},
@@ -77,6 +82,7 @@ def derive_one(
         fixed_points=tuple(rewritten(finding, written) for finding in theory.fixed_points),
         bifurcations=tuple(rewritten(finding, short) for finding in theory.bifurcations),
         regimes=tuple(rewritten(finding, written) for finding in theory.regimes),
+        switching=switching,
         activation_path=None if activation is None else written(activation.path),
         extinction_momentum=written(theory.extinction_momentum),
         parts={name: written(name) for name in [*names.parts, *numbers] if name.is_Symbol or name.args == (chain.x,)},

@@ -19,7 +19,9 @@ from symsis.theory.algebra.precise import precision
 from symsis.theory.one_variable.barrier import quasi_potential, uphill_segments
 from symsis.theory.one_variable.chain import obstacle
 from symsis.theory.one_variable.derivation import OneVariableTheory, derive_theory
+from symsis.theory.one_variable.imports import is_recurrent
 from symsis.theory.one_variable.quantities import Quantities
+from symsis.theory.one_variable.switching import two_states
 from symsis.watch import Watch
 
 _DIGITS = 40
@@ -29,7 +31,8 @@ _Range = tuple[str, float, float]
 def panels(model: Model, given: Mapping[str, sympy.Rational], control: str | None) -> list[Panel]:
     """Draw the branches of fixed points, the phase portraits, and the action with its two derivatives.
 
-    A parameter without a value takes its default, else 1, or 2 if it is in an exponent. The first title lists the
+    Where nothing dies out, the quasi-potential and the actions of switching take their place. A parameter without a
+    value takes its default, else 1, or 2 if it is in an exponent. The first title lists the
     values used.
     """
     powers = {s.name for rate in model.large_n for power in rate.w.atoms(sympy.Pow) for s in power.exp.free_symbols}
@@ -42,16 +45,22 @@ def panels(model: Model, given: Mapping[str, sympy.Rational], control: str | Non
     found = Quantities(model, values, () if control is None else (control,), control, theory.chain.x, {}, {}, None)
     title = ", ".join(f"${name_latex(name)} =${float(value):g}" for name, value in values.items())
     if control is None:
-        return [_portrait(theory, found, {}, title)]
+        return [(_potential if theory.is_renewed else _portrait)(theory, found, {}, title)]
 
     ranges = _ranges(theory)
     rules = [Rule(_number(theory, point.at), label(point.at.name)) for point in theory.bifurcations]
-    living = [span for span in ranges if span[0] in ("bistable", "endemic") and obstacle(model, values) is None]
     figure = [_branches(theory, found, ranges, rules, title)]
+    bistable = [span for span in ranges if span[0] == "bistable" and is_recurrent(model)]
+    if theory.is_renewed:
+        living = bistable or [span for span in ranges if span[0].endswith("stable")][:1]
+    else:
+        living = [span for span in ranges if span[0] in ("bistable", "endemic") and obstacle(model, values) is None]
     for kind, low, high in living[:2]:
         value = exact(float(f"{(low + high) / 2:.{2 - math.floor(math.log10(1 - low / high))}g}"))
-        figure.append(_portrait(theory, found, {control: value}, f"{kind}, ${name_latex(control)} =${float(value):g}"))
-    return [*figure, *_actions(found, control, living, rules)]
+        draw = _potential if theory.is_renewed else _portrait
+        figure.append(draw(theory, found, {control: value}, f"{kind}, ${name_latex(control)} =${float(value):g}"))
+    figure += [_switching(found, control, low, high) for _, low, high in bistable[:1]]
+    return figure if theory.is_renewed else [*figure, *_actions(found, control, living, rules)]
 
 
 def _number(theory: OneVariableTheory, expression: sympy.Expr | None) -> float:
@@ -78,6 +87,8 @@ def _branches(
             states = [found.landscape({theory.control.name: exact(value)}).fixed_points() for value in controls]
         pattern = states[len(states) // 2][1]
         for k, stable in enumerate([pattern.dies_out, *pattern.stable]):
+            if not k and theory.is_renewed:
+                continue
             alike = [(c, [0, *points]) for c, (points, other) in zip(controls, states, strict=True) if other == pattern]
             curves[stable] += [*((c, float(points[k])) for c, points in alike), (math.nan, math.nan)]
     marks = []
@@ -120,6 +131,40 @@ def _portrait(theory: OneVariableTheory, found: Quantities, numbers: Mapping[str
         marks.append(Points([0], [p[-1]], series=1, names=["D"]))
     axes = label(theory.chain.x.name), label(theory.chain.p.name)
     return Panel(*axes, marks, title, xlim=(-reach / 20, 1.06 * reach), ylim=(-1.25 * depth, 0.75 * depth))
+
+
+def _potential(
+    theory: OneVariableTheory, found: Quantities, numbers: Mapping[str, sympy.Rational], title: str
+) -> Panel:
+    """Draw the quasi-potential ∫p dx about the fixed points, from its lowest value."""
+    with precision(_DIGITS):
+        landscape = found.landscape(numbers)
+        points, pattern = landscape.fixed_points()
+        if not points:
+            raise NotApplicableError("no figure: there is no steady state at these values")
+        margin = (points[-1] - points[0]) / 4 or points[0] / 2
+        ends = max(points[0] - margin, points[0] / 4), min(points[-1] + margin, (points[-1] + 3 * landscape.upper) / 4)
+        x = np.union1d(np.linspace(*map(float, ends), 300), np.array(points, dtype=float))
+        rises = np.diff(x) * [float(landscape.momentum(mpmath.mpf(middle))) for middle in (x[1:] + x[:-1]) / 2]
+    heights = np.cumsum([0, *rises])
+    heights -= heights.min()
+    places = np.searchsorted(x, np.array(points, dtype=float))
+    top = 1.6 * heights[places].max() or heights.max()
+    marks: list[Mark] = [Line(x, heights), Points(x[places], heights[places], series=1, names=pattern.letters)]
+    return Panel(label(theory.chain.x.name), r"quasi-potential $\int p\,dx$", marks, title, ylim=(-top / 12, top))
+
+
+def _switching(found: Quantities, control: str, low: float, high: float) -> Panel:
+    """Draw the actions of switching both ways in a bistable range, and where they cross."""
+    c = low + (high - low) * np.sin(np.linspace(0.03, np.pi / 2 - 0.03, 30)) ** 2
+    with precision(_DIGITS):
+        states = [two_states(found.landscape({control: exact(value)})) for value in c]
+        up, down = (np.array([float(each.action(way, 5)) for each in states]) for way in ("up", "down"))
+    marks: list[Mark] = [Line(c, up, "upwards", 0), Line(c, down, "downwards", 1)]
+    for k in np.flatnonzero(np.diff(np.sign(up - down)))[:1]:
+        before, after = (up - down)[k : k + 2]
+        marks.append(Rule(c[k] + (c[k + 1] - c[k]) * before / (before - after), label(f"{control}_eq")))
+    return Panel(label(control), r"$\mathcal{S}$", marks, "switching")
 
 
 def _actions(found: Quantities, control: str, living: Sequence[_Range], rules: list[Rule]) -> Iterator[Panel]:

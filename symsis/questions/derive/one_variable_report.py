@@ -24,10 +24,11 @@ from symsis.report.blocks import (
 )
 from symsis.report.notation import ACTION, HAMILTONIAN
 from symsis.theory.algebra.tidy import tidy
-from symsis.theory.findings import Bifurcation, Regime
+from symsis.theory.findings import Bifurcation, Regime, Switching
 from symsis.theory.hamiltonian import free_name, names_of
 from symsis.theory.one_variable.barrier import barrier
 from symsis.theory.one_variable.derivation import OneVariableTheory
+from symsis.theory.one_variable.imports import fades_out, is_recurrent
 
 _SHORT = 30
 """A result of at most this many operations is shown written out, beside its named form."""
@@ -43,11 +44,15 @@ def rounded(expression: Any) -> Any:
 
 
 def report(theory: OneVariableTheory) -> Report:
-    """Write the theory in five sections: rates, mean field, Hamiltonian, times and scaling laws."""
+    """Write the theory in sections: rates, mean field, Hamiltonian, times, switching and scaling laws."""
     given = assignments({name: plain(value) for name, value in theory.values.items()})
     writer = _OneVariableWriter(theory)
-    sections = (writer.rates, writer.mean_field, writer.hamiltonian, writer.times, writer.scaling)
-    title = (f"Extinction theory of {theory.model.name}", " at " if given else "", *given)
+    sections = (writer.rates, writer.mean_field, writer.hamiltonian, writer.times, writer.switching, writer.scaling)
+    title = (
+        f"{'Theory' if is_recurrent(theory.model) else 'Extinction theory'} of {theory.model.name}",
+        " at " if given else "",
+        *given,
+    )
     return Report(title, [block for section in sections for block in section()])
 
 
@@ -191,7 +196,7 @@ class _OneVariableWriter:
         number = self.theory.number(state)
         return Equation(state, remark, relation=":") if number is None else Equation(state, float(number), remark, "≈")
 
-    def _range(self, regime: Regime) -> tuple[Piece, ...]:
+    def _range(self, regime: Regime | Switching) -> tuple[Piece, ...]:
         control: sympy.Symbol = self.theory.control
         if regime.low == 0:
             return ("any ", control) if regime.high == sympy.oo else (control < regime.high,)
@@ -236,7 +241,17 @@ class _OneVariableWriter:
 
     def times(self) -> Iterator[Block]:
         regimes = [regime for regime in self.theory.regimes if regime.kind != "extinct"]
-        yield Heading("Time to extinction")
+        if self.theory.is_renewed:
+            yield from self._large_deviations()
+            return
+        if fades_out(self.theory.model):
+            yield Heading("Time to fade out")
+            (name,) = self.theory.model.free
+            yield Paragraph(
+                f"Nothing dies out for good, as {name} comes back from outside. T is the time until it first is 0."
+            )
+        else:
+            yield Heading("Time to extinction")
         if not any(regime.action is not None for regime in regimes):
             yield Paragraph(self._no_action(regimes))
             return
@@ -257,6 +272,64 @@ class _OneVariableWriter:
         if lines := list(self._definitions(*(part for key in shown for part in key[1:]))):
             yield Paragraph("Here")
             yield Equations(lines)
+
+    def _large_deviations(self) -> Iterator[Block]:
+        """Give the action of a passage to any density, for a model in which nothing dies out."""
+        theory, x = self.theory, self.chain.x
+        if theory.activation is None or not (wells := [p.state[0] for p in theory.fixed_points if p.name == "A"]):
+            return
+        yield Heading("Large deviations")
+        law = Math("ln T ≃ N·S", r"\ln T \simeq N\mathcal{S}")
+        where = ("Nothing dies out. From the stable state ", wells[0], " the density ", x, " is first reached at ")
+        yield Paragraph((*where, law, ", if no saddle lies between them; `passage --target` gives the time."))
+        action = theory.activation.potential(wells[0], theory.region)
+        yield Equations([Equation(ACTION, action), *self._definitions(action)])
+
+    def switching(self) -> Iterator[Block]:
+        theory = self.theory
+        if not theory.switching:
+            return
+        yield Heading("Switching")
+        letter = free_name(names_of(theory.model), "K", "Q", "Z", "Y")
+        law = Math(f"T ≃ {letter}·exp(N·S)", rf"T \simeq {letter} e^{{N\mathcal{{S}}}}")
+        yield Paragraph(("The mean time from one stable state to the next, upwards or downwards, is ", law, "."))
+        for found in theory.switching:
+            lower, saddle, upper = found.states
+            where = (", for ", *self._range(found), *_if(found.when)) if theory.control else ()
+            yield Paragraph(("Between ", lower, " and ", upper, ", over ", saddle, *where, ":"))
+            lines: list[Equation] = []
+            for sign, arrow, action, prefactor in (
+                ("↑", r"\uparrow", found.action_up, found.prefactor_up),
+                ("↓", r"\downarrow", found.action_down, found.prefactor_down),
+            ):
+                lines += self._valued(Math(f"S{sign}", rf"\mathcal{{S}}_{arrow}"), action)
+                lines += self._valued(Math(f"{letter}{sign}", f"{letter}_{arrow}"), prefactor)
+            yield Equations(lines)
+            yield from self._equal_stability(found)
+        used = [
+            part for s in theory.switching for part in (s.action_up, s.action_down, s.prefactor_up, s.prefactor_down)
+        ]
+        if lines := list(self._definitions(*used)):
+            yield Paragraph("Here")
+            yield Equations(lines)
+
+    def _valued(self, left: Text, expression: sympy.Expr | None) -> Iterator[Equation]:
+        """Yield a result, if there is one, with its value if no parameter is left."""
+        if expression is None:
+            return
+        yield from self._both_forms(left, expression)
+        if not self.theory.symbols and (number := self.theory.number(expression)) is not None:
+            yield Equation("", float(number), relation="≈")
+
+    def _equal_stability(self, found: Switching) -> Iterator[Block]:
+        if (at := found.equal_stability) is None:
+            return
+        equal = Math("S↑ = S↓", r"\mathcal{S}_\uparrow = \mathcal{S}_\downarrow")
+        yield Paragraph(
+            ("The two states are equally stable where ", equal, ", which is at ", self.theory.control, " = ", at, ":")
+        )
+        balance = Equation(0, found.action_up - found.action_down, ("defines ", at))
+        yield Equations([balance, *self._definitions(at)])
 
     def _no_action(self, regimes: Sequence[Regime]) -> Text:
         activation = self.theory.activation

@@ -10,6 +10,7 @@ from symsis.questions.derive.result import Derivation
 from symsis.questions.setup import ModelLike, Values, about_model, as_model, control_name
 from symsis.systems.values import split_values
 from symsis.theory.algebra.budget import DEFAULT_TIME_LIMIT, Budget
+from symsis.theory.one_variable.imports import with_imports
 from symsis.watch import Progress, Watch
 
 MAX_TERMS = 8
@@ -35,6 +36,8 @@ def derive(
     extinction is then T ≃ K·exp(N·S), where S is the action along the optimal path. For one free variable, S and the
     prefactor K are derived in each regime [2]_. For several variables, and for classes of nodes [3]_, S is derived
     next to the bifurcations, and R₀ comes from the next-generation matrix [4]_ or the coupling of the classes.
+    With two stable states, one variable also gets S and K of switching both ways, and the control at which the states
+    are equally stable. Where cases are imported, T is the time to the first fade-out.
     A well-mixed model also gets its covariance at the endemic state, by the linear-noise approximation, and the
     probability of a major outbreak, from the branching process of the first few infected.
 
@@ -66,8 +69,8 @@ def derive(
     InputError
         If the model, a value or an option is not valid, or if the control is given a value.
     NotApplicableError
-        If the theory cannot take the model: for example, a rate rises in steps, the one free species has no absorbing
-        state, or `network` is not `Classes`.
+        If the theory cannot take the model: for example, a rate rises in steps, it is not clear which species dies
+        out, or `network` is not `Classes`.
 
     References
     ----------
@@ -98,6 +101,7 @@ def derive(
     elif (control := control_name(model, control)) in numbers:
         raise InputError(f"{control} is the control, which varies: give it no value")
 
+    expanded = model
     if isinstance(network, Classes):
         from symsis.questions.derive.classes import derive_classes
 
@@ -112,8 +116,8 @@ def derive(
     else:
         from symsis.questions.derive.one_variable import derive_one
 
-        found = derive_one(model, numbers, control, terms, budget)
-    if kept := [str(r) for r, rate in zip(model.reactions, model.large_n, strict=True) if rate.w.has(SIZE)]:
+        found = derive_one(expanded := with_imports(model), numbers, control, terms, budget)
+    if kept := [str(r) for r, rate in zip(model.reactions, expanded.large_n, strict=True) if rate.w.has(SIZE)]:
         budget.note(_COUNTS_ARE_LARGE.format(" and ".join(kept[:3]) + " and others" * (len(kept) > 3)))
     about = about_model(model) | {"values": {name: plain(value) for name, value in numbers.items()}}
     about |= {} if control is None else {"control": control}

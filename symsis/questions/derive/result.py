@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from weakref import WeakKeyDictionary
 
 import sympy
 from sympy.logic.boolalg import Boolean
@@ -15,10 +16,12 @@ from symsis.questions.result import Result
 from symsis.report.blocks import Record, Report
 from symsis.report.figures.chart import Panel
 from symsis.theory.algebra.equations import ImplicitSystem
-from symsis.theory.findings import Bifurcation, FixedPoint, Regime
+from symsis.theory.findings import Bifurcation, FixedPoint, Regime, Switching
 from symsis.theory.one_variable.quantities import Quantities
 
 _LOCAL = ("covariance", "outbreak_probability", "threshold_law", "critical_time", "subcritical_time")
+_functions: "WeakKeyDictionary[Derivation, dict[tuple[object, int | None], Function]]" = WeakKeyDictionary()
+"""The functions that each derivation has made, so that none is compiled twice."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -59,6 +62,8 @@ class Derivation(Result):
     """The bifurcations in the control, each with the scaling law of the action next to it."""
     regimes: tuple[Regime, ...] = ()
     """For one variable, the ranges of the control, each with its action and prefactor."""
+    switching: tuple[Switching, ...] = ()
+    """For one variable, the actions and prefactors both ways between two stable states, with their equal stability."""
     activation_path: sympy.Expr | None = None
     """For one variable, the momentum p(x) along the most likely path to extinction."""
     extinction_momentum: sympy.Expr | None = None
@@ -103,7 +108,8 @@ class Derivation(Result):
         what
             Any expression of this result, implicit names and all. For one variable also a name, whose function picks
             the regime: "action" (0 without an endemic state), "prefactor", "log_time" (ln T by WKB), or a fixed
-            point such as "x_A" (NaN where it does not exist). The names "covariance.E.I", "outbreak_probability.I",
+            point such as "x_A" (NaN where it does not exist). With two stable states there are also "action_up",
+            "action_down", "prefactor_up", "prefactor_down" and "equal_stability". The names "covariance.E.I", "outbreak_probability.I",
             "threshold_law", "critical_time" and "subcritical_time" give those results where they hold, and NaN
             elsewhere. Any NaN but that of a fixed point comes with a warning that says why.
         digits
@@ -130,6 +136,14 @@ class Derivation(Result):
         >>> action(beta=[0.5, 2], mu=1).round(4)
         array([0.    , 0.1931])
         """
+        if not isinstance(what, str | sympy.Expr) or type(digits) not in (int, type(None)):
+            return self._function(what, digits)
+        made = _functions.setdefault(self, {})
+        if (what, digits) not in made:
+            made[what, digits] = self._function(what, digits)
+        return made[what, digits]
+
+    def _function(self, what: str | sympy.Expr, digits: int | None) -> Function:
         optional = (*(self._quantities.needs if self._quantities else ()), SIZE.name)
         optional += tuple(s.name for s in self.hamiltonian.free_symbols - {*self.variables, *self.momenta})
         if isinstance(what, str) and what.partition(".")[0] in _LOCAL:
@@ -174,12 +188,14 @@ class Derivation(Result):
             ],
             "regimes": [_regime(regime) for regime in self.regimes],
             "bifurcations": [_bifurcation(point) for point in self.bifurcations],
+            **({"switching": [_switching(each) for each in self.switching]} if self.switching else {}),
             "implicit": self.implicit,
         }
 
     def _rows(self) -> list[Record]:
-        """The regimes and bifurcations, as one table."""
-        return [*map(_regime, self.regimes), *map(_bifurcation, self.bifurcations)]
+        """The regimes, the bifurcations and the switching, as one table."""
+        switching = ({"kind": "switching"} | _switching(each) for each in self.switching)
+        return [*map(_regime, self.regimes), *map(_bifurcation, self.bifurcations), *switching]
 
     def _panels(self) -> Sequence[Panel]:
         if self._figure is None:
@@ -187,13 +203,18 @@ class Derivation(Result):
         return self._figure()
 
 
-def _when(finding: FixedPoint | Regime | Bifurcation) -> Record:
+def _when(finding: FixedPoint | Regime | Bifurcation | Switching) -> Record:
     return {} if finding.when == sympy.true else {"when": finding.when}
 
 
 def _regime(regime: Regime) -> Record:
     span = {"kind": regime.kind, "from": regime.low, "to": regime.high}
     return span | {"action": regime.action, "prefactor": regime.prefactor} | _when(regime)
+
+
+def _switching(found: Switching) -> Record:
+    names = "states", "action_up", "action_down", "prefactor_up", "prefactor_down", "equal_stability"
+    return {"from": found.low, "to": found.high} | {name: getattr(found, name) for name in names} | _when(found)
 
 
 def _bifurcation(point: Bifurcation) -> Record:

@@ -1,7 +1,7 @@
 """A formula beside the numerics: at one point, in the limit of large N, or as a bifurcation is approached."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
@@ -10,11 +10,12 @@ import sympy
 
 from symsis.errors import MethodError, NotApplicableError
 from symsis.model.symbols import SIZE
-from symsis.questions.verify.exact_times import prefactor
+from symsis.questions.verify.exact_times import doubling_logs, least_size, prefactor
 from symsis.questions.verify.extrapolation import Estimate, limit, local_orders
 from symsis.questions.verify.numerics import Numerics, Point
 from symsis.questions.verify.points import ParameterPoints, short
 from symsis.theory.algebra.precise import Real
+from symsis.theory.one_variable.imports import is_recurrent
 
 AT_A_POINT, IN_A_LIMIT, ALONG_A_PATH = 1e-9, 1e-6, 1e-5
 """A relative misfit below these always passes, however accurate the numerics are."""
@@ -81,6 +82,10 @@ def at_infinity(point: Point) -> Point:
 
 def of_prefactor(formula: Formula, numerics: Numerics) -> Comparison:
     """Compare a prefactor with the limit of the exact T·exp(−N·S), and measure how fast that approaches it."""
+    if is_recurrent(numerics.model):  # imports make the power of N any number
+        action = numerics.action()
+        logs = numerics.once("fade-outs", lambda _: doubling_logs(numerics, numerics.endemic, least_size(numerics)))
+        return of_any_power(formula, numerics.point, logs, action)
     found, far = numerics.once("prefactor", prefactor), at_infinity(numerics.point)
     values = [formula({**numerics.point, SIZE.name: sympy.Integer(size)}) for size in found.sizes]
     result = at_point(far, formula(far), limiting_prefactor(numerics), IN_A_LIMIT)
@@ -97,6 +102,40 @@ def of_prefactor(formula: Formula, numerics: Numerics) -> Comparison:
     ):
         return replace(result, remark=f"the prefactor goes as N^({sympy.nsimplify(found.power)})")
     return result
+
+
+def of_any_power(formula: Formula, point: Point, logs: Mapping[int, Estimate], action: Estimate) -> Comparison:
+    """Compare a prefactor with the exact ln(T/P) at several sizes, whatever power of N it has.
+
+    The logarithm of their ratio must cease to change with ln N, and must then extrapolate to 0.
+    """
+    sizes = list(logs)
+    exact = [Estimate(float(log.value - n * action.value), log.error + n * action.error) for n, log in logs.items()]
+    there = [{**point, SIZE.name: sympy.Integer(size)} for size in sizes]
+    values = [formula(each) for each in there]
+    last = at_point(there[-1], values[-1], Estimate(mpmath.exp(exact[-1].value), 0), IN_A_LIMIT)
+    if not all(value is not None and value > 0 for value in values):
+        return last
+    ratios = [Estimate(float(mpmath.log(v)) - log.value, log.error) for v, log in zip(values, exact, strict=True)]
+    steps = [1 / size for size in sizes]
+    power = limit(
+        steps[:-2],
+        [_slope(a, b, math.log(n / m)) for a, b, m, n in zip(ratios, ratios[2:], sizes, sizes[2:], strict=False)],
+    )
+    if abs(power.value) > max(10 * _SAFETY * power.error, 1e-3):
+        remark = f"its power of N is too {'high' if power.value > 0 else 'low'} by {abs(power.value):.3g}"
+        found = replace(last, misfit=max(last.misfit, abs(power.value)), tolerance=abs(power.value) / 10, remark=remark)
+    else:
+        gap = limit(steps, ratios)
+        far = at_infinity(point)
+        value = formula(far) or last.value
+        expected = value * mpmath.exp(-gap.value)
+        found = at_point(far, value, Estimate(expected, float(expected) * min(gap.error, 1)), IN_A_LIMIT)
+    return with_approach(found, "size", steps, ratios)
+
+
+def _slope(before: Estimate, after: Estimate, run: float) -> Estimate:
+    return Estimate((after.value - before.value) / run, (after.error + before.error) / run)
 
 
 def with_approach(

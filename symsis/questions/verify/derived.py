@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import chain, cycle, islice
+from typing import Any
 
 import sympy
 
@@ -14,7 +15,7 @@ from symsis.questions.verify.formulas import Formulas
 from symsis.questions.verify.numerics import Point
 from symsis.questions.verify.points import DISTANCES, ParameterPoints, short
 from symsis.questions.verify.statements import EIGENVALUES, FEW, MANY, ROOTS, TIMES, Statement
-from symsis.theory.findings import FixedPoint, Regime
+from symsis.theory.findings import FixedPoint, Regime, Switching
 
 
 def reproduction_number(points: ParameterPoints, formulas: Formulas) -> Iterator[Statement]:
@@ -35,7 +36,7 @@ def densities(points: ParameterPoints, formulas: Formulas, species: tuple[str, .
     for fixed in formulas.theory.fixed_points:
         state = dict(zip(map(count, model.free), fixed.state, strict=True))
         values = {name: model.reduced(count(name), densities=True).xreplace(state) for name in model.species}
-        if any(values[name] != 0 for name in model.infected):
+        if any(values[name] != 0 for name in model.infected or model.free):
             for name in species:
                 formula = values[name].xreplace({model.symbol(key): v for key, v in points.given.items()})
                 yield _density(points, formulas, fixed, name, formula)
@@ -74,7 +75,8 @@ def regimes(points: ParameterPoints, formulas: Formulas) -> Iterator[Statement]:
             yield from _of_regime(points, formulas, regime, regime.action)
 
 
-def _of_regime(points: ParameterPoints, formulas: Formulas, regime: Regime, action: sympy.Expr) -> Iterator[Statement]:
+def in_range(points: ParameterPoints, formulas: Formulas, regime: Regime | Switching, **named: Any) -> Statement:
+    """Make a statement that is tested within one range of the control. `named` has its other fields."""
     control, inside = formulas.theory.control, _inside(formulas, regime)
 
     def placed() -> Iterator[Point]:
@@ -89,15 +91,19 @@ def _of_regime(points: ParameterPoints, formulas: Formulas, regime: Regime, acti
                 yield point
 
     ends = (regime.low, " < ", control, *((" < ", regime.high) if regime.high != sympy.oo else ()))
-    found = Statement(
+    return Statement(points=placed, applies=inside, where="" if control is None else ends, **named)
+
+
+def _of_regime(points: ParameterPoints, formulas: Formulas, regime: Regime, action: sympy.Expr) -> Iterator[Statement]:
+    found = in_range(
+        points,
+        formulas,
+        regime,
         text=f"action ({regime.kind})",
         name="action",
         formula=action,
         against=action_numerics(points),
-        points=placed,
         compare=lambda point: at_point(point, formulas.of(action)(point), points.at(point).action()),
-        applies=inside,
-        where="" if control is None else ends,
     )
     yield found
     if regime.prefactor is not None:
@@ -113,7 +119,7 @@ def _of_regime(points: ParameterPoints, formulas: Formulas, regime: Regime, acti
         )
 
 
-def _inside(formulas: Formulas, regime: Regime) -> Callable[[Point], bool]:
+def _inside(formulas: Formulas, regime: Regime | Switching) -> Callable[[Point], bool]:
     """Return the test of whether a point lies in a regime."""
     control, bounds = formulas.theory.control, [regime.when]
     if control is not None:

@@ -58,7 +58,9 @@ class Invasion:
         """Return the chance that the branching process from one individual survives.
 
         Newton's method on the equation of its generating function rises from 0 to the least root, which is the chance
-        of dying out.
+        of dying out. The path solver finds the same root for its last momentum (`solvers.path.tail`), and is not called
+        here on purpose: `verify` holds results against numerics that share no code with them, and this one reads its
+        events from the slopes in high precision.
         """
         slopes, unit = self._slopes.astype(float), np.eye(len(self._names))
         events = [(i, slopes[r, i], self._steps[r] + unit[i]) for r, i in np.argwhere(slopes)]

@@ -37,7 +37,7 @@ class Numerics:
     def __init__(self, model: Model, point: Point, watch: Watch) -> None:
         self.model, self.point, self.watch = model, point, watch
         try:
-            self.setup = set_up(model, point)
+            self.setup = set_up(model, point, aimed=True)
         except InputError as fault:
             raise NotApplicableError(str(fault)) from None
         self.system = self.setup.system

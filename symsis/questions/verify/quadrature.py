@@ -67,16 +67,17 @@ def rate_slopes(system: System, near: Floats) -> list[list[Real]]:
     return [slopes[k : k + system.width] for k in range(0, len(slopes), system.width)]
 
 
+def climb(system: System, start: Real, end: Real) -> Real:
+    """Integrate the momentum of one variable from one density to another."""
+    rates, steps = _rates(system), system.jumps[:, 0].tolist()
+    return integral(lambda x: _other_root(steps, rates([x])), start, end, ACTION_DIGITS)
+
+
 def one_variable_action(system: System, points: Sequence[Real]) -> Real:
     """Integrate the momentum between the fixed `points`, in rising order, and return the highest climb towards 0."""
-    rates, steps = _rates(system), system.jumps[:, 0].tolist()
-
-    def momentum(x: Real) -> Real:
-        return _other_root(steps, rates([x]))
-
     heights = [mpmath.mpf(0)]
     for low, high in pairwise([mpmath.mpf(0), *points]):
-        heights.append(heights[-1] + integral(momentum, low, high, ACTION_DIGITS))
+        heights.append(heights[-1] + climb(system, low, high))
     return max(top - well for k, top in enumerate(heights) for well in heights[k:])
 
 
@@ -92,7 +93,7 @@ def _other_root(steps: Sequence[int], rates: Sequence[Real]) -> Real:
     terms = [sum(w for step, w in zip(steps, rates, strict=True) if step <= k < 0 or 0 <= k < step) for k in powers]
     falling, rising = terms[: -powers[0]], terms[-powers[0] :]
     if any(w.imag or w < 0 for w in rates) or not (falling[-1] and rising[0]):
-        raise NotApplicableError("a rate is not positive all the way from the endemic state to extinction")
+        raise NotApplicableError("a rate is not positive all the way along the path")
     at_rest = mpmath.log(sum(rising) / sum(falling))
     if len(terms) == 2:
         return -at_rest

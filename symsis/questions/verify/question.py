@@ -11,11 +11,21 @@ from symsis.errors import InputError, MethodError, NotApplicableError
 from symsis.model.smoothness import refuse_staircases
 from symsis.model.symbols import SIZE, exact, plain
 from symsis.questions.derive.question import derive
-from symsis.questions.setup import ModelLike, Values, about_model, as_model, assignments, control_name
-from symsis.questions.verify import derived, fluctuations, laws
+from symsis.questions.setup import (
+    ModelLike,
+    Start,
+    Values,
+    about_model,
+    aimed_model,
+    as_model,
+    assignments,
+    control_name,
+)
+from symsis.questions.verify import derived, fluctuations, laws, switching
 from symsis.questions.verify.claims import stated, threshold_control
 from symsis.questions.verify.formulas import Formulas
 from symsis.questions.verify.grammar import R0, read_claims
+from symsis.questions.verify.passages import Passages
 from symsis.questions.verify.points import ParameterPoints
 from symsis.questions.verify.quadrature import DIGITS
 from symsis.questions.verify.result import Verdict, Verification
@@ -23,6 +33,7 @@ from symsis.questions.verify.statements import Evidence, Statement, examined
 from symsis.systems.values import split_values
 from symsis.theory.algebra.budget import DEFAULT_TIME_LIMIT
 from symsis.theory.algebra.precise import precision
+from symsis.theory.one_variable.imports import is_recurrent, with_imports
 from symsis.watch import Progress, Watch
 
 
@@ -32,6 +43,8 @@ def verify(
     *,
     claim: str | Sequence[str] | None = None,
     control: str | None = None,
+    target: str | None = None,
+    start: Start | None = None,
     time_limit: float | None = None,
     progress: Progress | None = None,
 ) -> Verification:
@@ -54,6 +67,11 @@ def verify(
         `derive` gives is tested.
     control
         The parameter whose threshold is meant, and in which a bifurcation is approached. By default one is chosen.
+    target
+        As for `passage`; by default the model's own. The claims "action" and "prefactor" are then about the passage to
+        it, as S and K in T/P ≃ K·exp(N·S), where P is the probability of reaching it and T the mean time if so.
+    start
+        Where that passage starts, best in shares. By default a stable state outside the target.
     time_limit
         Seconds for all tests together. What is not finished by then counts as untested.
     progress
@@ -79,7 +97,11 @@ def verify(
     >>> wrong.holds, sorted(wrong.rows[0].worst)
     (False, ['beta', 'mu'])
     """
-    watch, model = Watch(time_limit, progress), as_model(model)
+    watch, written = Watch(time_limit, progress), aimed_model(model, target)
+    if start and written.target is None:
+        raise InputError("without a target the theory does not depend on the start")
+    notes = ["without a claim the target plays no part"] * (claim is None and written.target is not None)
+    model = with_imports(as_model(written) if claim is None else written)
     refuse_staircases(model, "the theory")
     given, species = split_values(model, values)
     if species:
@@ -88,8 +110,13 @@ def verify(
     if control is not None and (control := control_name(model, control)) in numbers:
         raise InputError(f"{control} is the control, which varies: give it no value")
     claims = None if claim is None else read_claims(model, claim)
-    model.extinct  # noqa: B018  (an error where nothing can die out)
-    points, notes = ParameterPoints(model, numbers, control, watch), []
+    about_extinction = claims is None or any(each.name in ("action", "prefactor") for each in claims)
+    if about_extinction and model.target is None and not (claims is None and is_recurrent(model)):
+        model.extinct  # noqa: B018  (an error where nothing can die out)
+    points = ParameterPoints(model, numbers, control, watch)
+    passages = None if model.target is None else Passages(points, written, numbers, start)
+    if model.target is not None and not model.target.in_shares(model.species):
+        notes.append("the target is in counts, which stay as they are while N grows")
     if SIZE.name in numbers and points.is_extensive:
         notes.append("the formulas are those of the limit of large N, so the value of N plays no part")
     theory = cache(partial(_derivation, points))
@@ -98,12 +125,18 @@ def verify(
         if claims is None:
             found = _of_derivation(points, theory(control), notes)
         else:
-            found = [examined(stated(points, each), watch) for each in claims]
-        corrections = [_correction(points, theory, each) if claims else None for each in found]
+            statements = (
+                passages.stated(each) if passages and each.name in ("action", "prefactor") else stated(points, each)
+                for each in claims
+            )
+            found = [examined(each, watch) for each in statements]
+        corrections = [_correction(points, theory, each) if claims and not passages else None for each in found]
     shown = {name: plain(value) for name, value in numbers.items()}
     subject = "Derived formulas" if claims is None else "Claims"
+    more = {"control": control, "target": None if model.target is None else str(model.target)}
+    subject += "" if model.target is None else f" on the passage to {model.target}"
     return Verification(
-        about=about_model(model) | {"values": shown} | ({} if control is None else {"control": control}),
+        about=about_model(written) | {"values": shown} | {key: value for key, value in more.items() if value},
         notes=tuple(notes),
         rows=tuple(map(_verdict, found, corrections)),
         _title=(f"{subject} for {model.name}", " at " if shown else "", *assignments(shown), ", against numerics"),
@@ -127,6 +160,7 @@ def _statements(points: ParameterPoints, formulas: Formulas, species: tuple[str,
     yield from derived.reproduction_number(points, formulas)
     yield from derived.densities(points, formulas, species)
     yield from derived.regimes(points, formulas)
+    yield from switching.statements(points, formulas)
     yield from laws.bifurcations(points, formulas)
     yield from laws.threshold_law(points, formulas)
     yield from fluctuations.moments(points, formulas)

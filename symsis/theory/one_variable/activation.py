@@ -35,6 +35,8 @@ class Activation:
     size: sympy.Symbol
     reproduction_symbol: sympy.Symbol
     """The symbol that stands for R₀ in the prefactor."""
+    imported: bool = False
+    """Whether individuals come from outside, at a rate that does not grow with N."""
 
     @property
     def stride(self) -> int:
@@ -125,7 +127,7 @@ class Activation:
         return self.region.names.function(x, rest + x * self.explicit, "F", "G"), rest
 
     def action(self, well: sympy.Expr, top: sympy.Expr, region: Region) -> sympy.Expr:
-        """Return the action ∫p dx from the stable state `well` down to `top`, which is a saddle or 0."""
+        """Return the action ∫p dx from the stable state `well` to `top`, which is a saddle or 0."""
         x, names = self.chain.x, self.region.names
         if self._area is not None:
             area, rest = self._area
@@ -138,6 +140,13 @@ class Activation:
         ):
             return turned
         return sympy.Integral(self.path, (x, well, top))
+
+    def potential(self, well: sympy.Expr, region: Region) -> sympy.Expr:
+        """Return the action ∫p dx from the stable state `well` to any density x."""
+        if self._area is None:
+            return sympy.Integral(self.path, (self.chain.x, well, self.chain.x))
+        area, rest = self._area
+        return area - region.names.use(area, well, rest.xreplace({self.chain.x: well}))
 
     @cached_property
     def curve(self) -> tuple[sympy.Expr, sympy.Expr] | None:
@@ -190,10 +199,21 @@ class Activation:
         return self.region.names.function(self.chain.x, min(shorter, slope, key=sympy.count_ops), "sigma", "chi")
 
     @cached_property
+    def _imports(self) -> sympy.Expr | None:
+        """The named κ, the rate of imports over that at which one individual breeds; None if there is no such number."""
+        chain, x = self.chain, self.chain.x
+        if not self.imported or chain.u[-1].subs(x, 0) != 0:
+            return None
+        kappa = self.budget.attempt("the prefactor", lambda: at_zero(x * chain.u[1] / chain.w[1], x), None)
+        return self.region.names.part(kappa, "kappa", "iota") if kappa else None
+
+    @cached_property
     def _correction(self) -> tuple[sympy.Expr, sympy.Expr | None]:
-        """The next order u₊/w₊ − u₋/w₋ of the rates, and its named antiderivative if it has one."""
+        """The next order u₊/w₊ − u₋/w₋ of the rates, less any pole κ/x, and its named antiderivative if it has one."""
         chain = self.chain
         plain = chain.u[1] / chain.w[1] - chain.u[-1] / chain.w[-1]
+        if self._imports is not None:
+            plain = sympy.cancel(plain - self.region.names.written(self._imports) / chain.x)
         if plain == 0:
             return plain, None
         integrand = self.budget.attempt("the prefactor", lambda: tidy(plain, self.region), plain)
@@ -203,26 +223,43 @@ class Activation:
     def prefactor(self, well: sympy.Expr, top: sympy.Expr) -> sympy.Expr | None:
         """Return the prefactor T·exp(−N·S) from `well` over `top`, or None if no formula applies.
 
-        The steps must be ±1. If `top` is 0, the rates must also be in proportion to x there.
+        The steps must be ±1. If `top` or `well` is 0, the rates must also be in proportion to x there.
         """
         chain, x, names = self.chain, self.chain.x, self.region.names
-        if not chain.single_steps or (top == 0 and self._reproduction is None):
+        if not chain.single_steps or (0 in (top, well) and self._reproduction is None):
             return None
-        integrand, primitive = self._correction
-        if top == 0 and self.budget.attempt("the prefactor", lambda: at_zero(x * integrand, x), 0) != 0:
+        (integrand, primitive), kappa = self._correction, self._imports
+        if well == 0 and kappa is None:
+            return None
+        if 0 in (top, well) and self.budget.attempt("the prefactor", lambda: at_zero(x * integrand, x), 0) != 0:
             self.budget.note(NOT_MASS_ACTION)
             return None
         if primitive is not None:
             exponent = names.use(primitive, well) - names.use(primitive, top)
         else:
             exponent = sympy.Integral(integrand, (x, top, well)) if integrand != 0 else 0
+        if well == 0:  # the imported few have a negative binomial distribution, in place of a Gaussian
+            number: sympy.Expr = self._reproduction
+            weight = sympy.gamma(kappa) / (self.size * top * (1 - number)) ** kappa / at_zero(chain.down / x, x)
+            width = sympy.sqrt(-2 * sympy.pi * self.size / (number * names.use(self._curvature, top)))
+            return weight * width * sympy.exp(exponent)
         common = sympy.exp(exponent) / chain.w[-1].xreplace({x: well})
         bend = names.use(self._curvature, well)
         if top != 0:
-            return 2 * sympy.pi * common / sympy.sqrt(-bend * names.use(self._curvature, top))
-        number: sympy.Expr = self._reproduction
+            return (
+                2
+                * sympy.pi
+                * common
+                * (well / top) ** (kappa or 0)
+                / sympy.sqrt(-bend * names.use(self._curvature, top))
+            )
+        number = self._reproduction
         width = sympy.Pow(2 * sympy.pi * number / (self.size * bend), sympy.S.Half, evaluate=False)
-        return sympy.Mul(*sympy.Mul.make_args(common / (number - 1)), width, evaluate=False)
+        last = 1 / (number - 1)
+        if kappa is not None:
+            series = names.part(1 / number + sympy.Integral((1 - x) ** kappa / (number - x) ** 2, (x, 0, 1)), "J", "M")
+            last = (self.size * well) ** kappa * series / sympy.gamma(1 + kappa)
+        return sympy.Mul(*sympy.Mul.make_args(common * last), width, evaluate=False)
 
     @cached_property
     def _reproduction(self) -> sympy.Expr | None:

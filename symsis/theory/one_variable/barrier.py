@@ -19,7 +19,7 @@ from symsis.theory.one_variable.chain import obstacle, parity
 from symsis.theory.one_variable.estimate import WkbEstimate, low_barrier
 from symsis.theory.one_variable.finite_size import FiniteSize
 from symsis.theory.one_variable.landscape import WORKING_DIGITS, Landscape, Pattern, Segment
-from symsis.theory.one_variable.prefactor import NoLimitError, over_saddle, to_next_well, to_zero
+from symsis.theory.one_variable.prefactor import NoLimitError, after_imports, over_saddle, to_next_well, to_zero
 from symsis.watch import Watch
 
 MAX_WELLS = 8
@@ -95,7 +95,10 @@ class Barrier:
             if isinstance(constant := self._constants[segment.top], NoLimitError):
                 found[segment] = constant
             else:
-                found[segment] = constant + self._shifts[segment.well] - (0 if segment.top else math.log(size) / 2)
+                sized = (
+                    0 if segment.top else after_imports(self._landscape, min(self._shifts), size) - math.log(size) / 2
+                )
+                found[segment] = constant + self._shifts[segment.well] + sized
         return found
 
     @cached_property

@@ -12,6 +12,7 @@ from symsis.model.smoothness import refuse_staircases
 from symsis.model.symbols import count, without_size
 from symsis.theory.algebra.polynomials import linear_root
 from symsis.theory.hamiltonian import Mechanics, mechanics
+from symsis.theory.one_variable.imports import fades_out
 
 MAX_STEP = 200
 """The largest change of the count in one reaction."""
@@ -79,10 +80,10 @@ def tails(rates: Mapping[int, object]) -> dict[int, list[int]]:
 def obstacle(model: Model, values: Mapping[str, sympy.Rational]) -> str | None:
     """Return the reason why the one free species cannot die out, or None if it can.
 
-    A model without any absorbing state raises its own error.
+    A model without any absorbing state raises its own error, unless the species `fades_out`.
     """
     (name,) = model.free
-    if name not in model.extinct:
+    if not fades_out(model) and name not in model.extinct:
         return f"{name} is not what dies out, and it is the one free variable"
     known = without_size(values)
 

@@ -20,7 +20,7 @@ from symsis.theory.algebra.names import Names
 from symsis.theory.algebra.precise import precision
 from symsis.theory.algebra.region import Region, sampled
 from symsis.theory.algebra.shorten import shortened, shortened_product
-from symsis.theory.findings import Bifurcation, FixedPoint, Regime
+from symsis.theory.findings import Bifurcation, FixedPoint, Regime, Switching
 from symsis.theory.hamiltonian import names_of, reproduction_name
 from symsis.theory.one_variable.activation import Activation, reproduction_number
 from symsis.theory.one_variable.bifurcations import (
@@ -32,6 +32,7 @@ from symsis.theory.one_variable.bifurcations import (
     symbolic_exponents,
 )
 from symsis.theory.one_variable.chain import OneVariableChain, make_chain, obstacle, parity
+from symsis.theory.one_variable.imports import fades_out, is_recurrent
 from symsis.theory.one_variable.landscape import WORKING_DIGITS, Landscape
 from symsis.theory.one_variable.larger_steps import LargerSteps
 from symsis.theory.one_variable.regimes import (
@@ -41,6 +42,7 @@ from symsis.theory.one_variable.regimes import (
     partition_parameters,
 )
 from symsis.theory.one_variable.scaling_laws import ScalingLaws, has_law
+from symsis.theory.one_variable.switching_forms import switchings, with_equal_stability
 
 _NEGATIVE = "values at which a rate is negative are left out"
 
@@ -64,6 +66,7 @@ class OneVariableTheory:
     fixed_points: list[FixedPoint] = field(default_factory=list)
     regimes: list[Regime] = field(default_factory=list)
     bifurcations: list[Bifurcation] = field(default_factory=list)
+    switching: list[Switching] = field(default_factory=list)
     points: dict[tuple[str, sympy.Expr | None], sympy.Symbol] = field(default_factory=dict)
     """The symbol of each positive fixed point, by its letter and its formula."""
     short_forms: dict[sympy.Expr, sympy.Expr] = field(default_factory=dict)
@@ -74,6 +77,20 @@ class OneVariableTheory:
     def symbols(self) -> list[sympy.Symbol]:
         """The parameters without a value."""
         return list(self.region.columns)
+
+    @property
+    def is_renewed(self) -> bool:
+        """Whether the species comes back from 0 at a rate of order N, so that it neither dies out nor fades out."""
+        return is_recurrent(self.model) and not fades_out(self.model)
+
+    def prefactor(self, well: sympy.Expr, top: sympy.Expr) -> sympy.Expr | None:
+        """Return T·exp(−N·S) from `well` over `top`, or None if no formula applies. There must be an `activation`."""
+        assert self.activation is not None
+        if self.chain.single_steps:
+            return self.activation.prefactor(well, top)
+        if well == 0:
+            return None
+        return self.budget.attempt("the prefactor", partial(self.larger_steps.prefactor, well, top), None)
 
     @cached_property
     def larger_steps(self) -> LargerSteps:
@@ -115,7 +132,8 @@ def _initial_theory(
     model: Model, values: Mapping[str, sympy.Rational], control: str | None, budget: Budget
 ) -> OneVariableTheory:
     """Start a theory with the chain, the sample points at which no rate is negative, and R₀."""
-    model.extinct  # noqa: B018  (an error where nothing can die out)
+    if not is_recurrent(model):
+        model.extinct  # noqa: B018  (an error where it is not clear what dies out)
     if not any(model.reduced(r.rate).xreplace(by_symbol(values)) != 0 for r in model.reactions):
         raise NotApplicableError("every rate is zero at these values")
     chain = make_chain(model, values)
@@ -129,9 +147,10 @@ def _initial_theory(
     if symbols and not allowed.all():
         budget.note(_NEGATIVE)
     theory = OneVariableTheory(model, values, chain, None if control is None else parameter(control), region, budget)
-    theory.reproduction_number = budget.attempt(
-        "the reproduction number", lambda: reproduction_number(chain, region), None
-    )
+    if not theory.is_renewed:
+        theory.reproduction_number = budget.attempt(
+            "the reproduction number", lambda: reproduction_number(chain, region), None
+        )
     return theory
 
 
@@ -146,22 +165,23 @@ def derive_theory(
     chain, found = theory.chain, _partition(theory)
     if found is not None:
         (_, theory.region), *_ = found.grouped([[0]] * len(found.cells)).values()
-    if (reason := obstacle(model, values)) is not None:
+    if not theory.is_renewed and (reason := obstacle(model, values)) is not None:
         budget.note(reason)
-    elif chain.up != 0 and terms:
+    elif chain.up != 0 and chain.down != 0 and terms:
         size, symbol = values.get(SIZE.name, SIZE), theory.region.names.symbol(reproduction_name(model))
-        theory.activation = activation = Activation(chain, theory.region, budget, size, symbol)
+        theory.activation = activation = Activation(chain, theory.region, budget, size, symbol, fades_out(model))
         activation.path  # noqa: B018  (named first, as reports define it first)
-        theory.extinction_momentum = budget.attempt(
-            "the extinction point", lambda: activation.extinction_momentum, None
-        )
-    if (stride := math.gcd(*chain.w)) > 1:
+        if not theory.is_renewed:
+            theory.extinction_momentum = budget.attempt(
+                "the extinction point", lambda: activation.extinction_momentum, None
+            )
+    if (stride := math.gcd(*chain.w)) > 1 and not is_recurrent(model):
         budget.note(parity(model, stride))
     if found is None:
         for letter, stable in (("A", sympy.true), ("B", sympy.false)):
             symbol = theory.point(letter, None)
             theory.fixed_points.append(FixedPoint(name=letter, state=(symbol,), stable=stable, when=symbol > 0))
-        theory.fixed_points.append(FixedPoint(name="C", state=(sympy.S.Zero,)))
+        theory.fixed_points += [FixedPoint(name="C", state=(sympy.S.Zero,))] * (not theory.is_renewed)
         return theory
     _fixed_points(theory, found)
     for interval, (when, region) in found.grouped([cell.intervals for cell in found.cells]).items():
@@ -228,7 +248,7 @@ def _fixed_points(theory: OneVariableTheory, found: ParameterPartition) -> None:
         FixedPoint(name=letter, state=(theory.point(letter, formula),), stable=sympy.S(stable), when=when)
         for (letter, formula, stable), when in holds.items()
     ]
-    theory.fixed_points = sorted([*positive, zero], key=lambda point: point.name)
+    theory.fixed_points = sorted(positive + [zero] * (not theory.is_renewed), key=lambda point: point.name)
 
 
 def _regime(theory: OneVariableTheory, interval: ControlInterval, when: Boolean, region: Region) -> Regime:
@@ -240,32 +260,50 @@ def _regime(theory: OneVariableTheory, interval: ControlInterval, when: Boolean,
         regime = replace(regime, low=low, high=sympy.oo if interval.high is None else theory.threshold(interval.high))
     if pattern.kind == "extinct":
         return replace(regime, action=sympy.S.Zero)
+    if theory.is_renewed and not pattern.escapes:
+        regime = replace(regime, kind={1: "monostable", 2: "bistable"}.get(pattern.wells, "multistable"))
     if activation is None or pattern.escapes:
         return regime
     points = [theory.point(*pair) for pair in zip(pattern.letters, interval.formulas, strict=True)]
-    nodes = [(sympy.S.Zero, False)] * (not pattern.dies_out) + list(zip(points, pattern.stable, strict=True))
+    nodes = list(zip(points, pattern.stable, strict=True))
+    _switching(theory, regime, [(sympy.S.Zero, True)] * (pattern.dies_out and activation.imported) + nodes, region)
+    if theory.is_renewed:
+        return regime
+    nodes = [(sympy.S.Zero, False)] * (not pattern.dies_out) + nodes
     segments = [(well, top) for k, (well, stable) in enumerate(nodes) if stable for top, low in nodes[:k] if not low]
     if len(segments) > 1:
         theory.budget.note("with several stable states the action is that of the highest climb; no prefactor is given")
         return replace(regime, action=sympy.Max(*(activation.action(*c, region) for c in segments), evaluate=False))
-    if theory.chain.single_steps:
-        prefactor = activation.prefactor(*segments[0])
-    else:
-        prefactor = theory.budget.attempt("the prefactor", partial(theory.larger_steps.prefactor, *segments[0]), None)
+    prefactor = theory.prefactor(*segments[0])
     regime = replace(regime, action=activation.action(*segments[0], region), prefactor=prefactor)
-    _shorten(theory, regime, region)
+    _shorten(theory, regime, region, regime.action, prefactor)
     return regime
 
 
-def _shorten(theory: OneVariableTheory, regime: Regime, region: Region) -> None:
-    """Record the short forms of a regime's action and prefactor, whose factors keep their signs within the regime."""
+def _switching(theory: OneVariableTheory, regime: Regime, nodes: list[tuple[sympy.Expr, bool]], region: Region) -> None:
+    """Record the switching between the stable states among the `nodes` of a regime."""
+    assert theory.activation is not None
+    found = list(switchings(theory.activation, theory.prefactor, regime, nodes, region))
+    if len(found) == 1 and theory.control is not None:
+        step = partial(with_equal_stability, found[0], theory.model, theory.values, theory.control, region)
+        found = [theory.budget.attempt("the point of equal stability", step, found[0])]
+    for each in found:
+        _shorten(theory, regime, region, each.action_up, each.prefactor_up)
+        _shorten(theory, regime, region, each.action_down, each.prefactor_down)
+    theory.switching += found
+
+
+def _shorten(
+    theory: OneVariableTheory, regime: Regime, region: Region, action: sympy.Expr | None, prefactor: sympy.Expr | None
+) -> None:
+    """Record the short forms of an action and a prefactor, whose factors keep their signs within their regime."""
     if theory.control is not None and regime.low is not None and regime.high is not None:
         control = region.values(theory.control)
         region = region.part((region.values(regime.low) < control) & (control < region.values(regime.high)))
-    for named, shorten in ((regime.action, shortened), (regime.prefactor, shortened_product)):
+    for named, shorten in ((action, shortened), (prefactor, shortened_product)):
         if named is not None:
             whole = region.names.written(named)
-            implicit = whole.has(*theory.points.values(), *region.names.roots)
+            implicit = whole.has(*theory.points.values(), *region.names.roots, sympy.gamma)
             short = whole if implicit else theory.budget.tidied(partial(shorten, whole, region), whole)
             # One formula can serve several regimes, in which its factors may have other signs.
             theory.short_forms[named] = short if theory.short_forms.get(named, short) == short else whole
@@ -287,7 +325,7 @@ def _bifurcations(theory: OneVariableTheory, found: ParameterPartition, terms: i
         point = Bifurcation(
             kind=critical.kind, at=critical.at if inline else name, state=(critical.density,), when=when
         )
-        if theory.activation is not None and has_law(point, below, above):
+        if theory.activation is not None and not theory.is_renewed and has_law(point, below, above):
             step = partial(ScalingLaws(theory.activation, theory.control, region).law, point, below, above)
             for wanted in dict.fromkeys((1, terms)):
                 what = f"{'the scaling law' if wanted == 1 else 'further terms'} at the {critical.kind} point"

@@ -14,23 +14,28 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import mpmath
+import numpy as np
 
 from symsis.caveats import Caveat
 from symsis.errors import NotApplicableError
+from symsis.model.model import Model
 from symsis.model.symbols import SIZE
 from symsis.systems.system import CountSystem
 from symsis.theory.algebra.budget import in_time
 from symsis.theory.algebra.precise import Real, precision
 from symsis.theory.one_variable.barrier import SLOPE_TOLERANCE, check_wells, size_dependence
+from symsis.theory.one_variable.boundary_layer import ExactRates
 from symsis.theory.one_variable.estimate import NOTICEABLE, error_caveats, low_barrier
+from symsis.theory.one_variable.imports import with_imports
 from symsis.theory.one_variable.landscape import WORKING_DIGITS, Landscape
 from symsis.theory.one_variable.network import Summed, summed
-from symsis.theory.one_variable.prefactor import onto_slope, over_saddle, to_next_well, to_zero
+from symsis.theory.one_variable.prefactor import after_imports, onto_slope, over_saddle, to_next_well, to_zero
 from symsis.theory.one_variable.span import ROUNDING, Span, find_span, snapped
 from symsis.watch import Watch
 
 _FLAT = 1e-24
 """A smaller action is rounding, as from a target that lies on a fixed point."""
+_FEW = 5
 _CLEAR = 8
 """Two places are out of each other's noise if N·U differs by more than this."""
 
@@ -253,8 +258,8 @@ class Crossing:
             for end in slopes:
                 if end.density == landscape.upper:
                     return None
-                if end.density == 0:
-                    constant = to_zero(landscape, well, span.stride)
+                if end.density == 0 and span.density(end.state) == 0:
+                    constant = to_zero(landscape, well, span.stride) + after_imports(landscape, well, size)
                 elif 0 < (x := span.density(end.state)) < landscape.upper:
                     overshoot = size * landscape.integral(landscape.momentum, end.density, x, 10)
                     constant = onto_slope(landscape, well, x, span.stride) + overshoot
@@ -291,6 +296,17 @@ def _log_sum(logs: Iterable[Real]) -> Real:
     return mpmath.log(mpmath.fsum(map(mpmath.exp, logs)))
 
 
+def _expanded(system: CountSystem) -> Model:
+    """Return the model with its imports left to the prefactor, if few come while one individual lasts."""
+    model = with_imports(system.model)
+    if model is not system.model and model.free == system.model.free:
+        rates = ExactRates(model, system.exact_values, system.size, 1, firing=(0, 1))
+        none, one = rates.at(np.arange(2))
+        if none.sum() <= _FEW * one[rates.steps < 0].sum():
+            return model
+    return system.model
+
+
 def crossing(system: CountSystem, start: float, watch: Watch | None = None, *, count: int | None = None) -> Crossing:
     """Set up the passage of one variable to `system.target` from the density `start`, or from a whole `count`.
 
@@ -299,7 +315,9 @@ def crossing(system: CountSystem, start: float, watch: Watch | None = None, *, c
     """
     watch = watch or Watch()
     with precision(WORKING_DIGITS):
-        landscape = in_time(watch, "evaluating the theory", lambda: Landscape(system.model, system.exact_values, watch))
+        landscape = in_time(
+            watch, "evaluating the theory", lambda: Landscape(_expanded(system), system.exact_values, watch)
+        )
         points, pattern = landscape.fixed_points()
         check_wells(pattern)
         density = mpmath.mpf(start) if count is None else mpmath.mpf(count) / system.size
