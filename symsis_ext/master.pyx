@@ -165,14 +165,17 @@ cdef class BandedChain:
 
     `bounds` may cut the states into blocks, from each bound up to the next, that are left only for later blocks. Rates
     between blocks, the *links*, need not lie in the band, and the elimination adds none to them.
+
+    If `wide`, each entry has an exponent of its own, so that no path is too unlikely to count. That is slower.
     """
 
     cdef const int64_t[::1] first, end
-    cdef int64_t[::1] origin, bounds, first_link, link_targets
+    cdef int64_t[::1] origin, bounds, first_link, link_targets, exponents, exit_exponents
+    cdef bint wide
     cdef double[::1] entries, exits, pivots, link_rates
     cdef Py_ssize_t size
 
-    def __init__(self, first, end, sources, targets, rates, exits, pause, bounds=None):
+    def __init__(self, first, end, sources, targets, rates, exits, pause, bounds=None, wide=False):
         index = np.arange(len(first))
         if not (len(first) == len(end) == len(exits) > 0 and len(sources) == len(targets) == len(rates)):
             raise ValueError("the arrays of a band differ in length")
@@ -199,14 +202,20 @@ cdef class BandedChain:
         np.add.at(entries, origin[sources] + targets, rates)
         self.first, self.end, self.origin, self.entries = first, end, origin, entries
         self.size, self.exits, self.pivots = len(index), np.array(exits, dtype=float), np.empty(len(index))
+        self.wide = wide
+        self.exponents, self.exit_exponents = np.zeros(len(entries) * wide, np.int64), np.zeros_like(index, np.int64)
         cdef int64_t done = 0, work
         while done < self.size:
             pause(done)
             work = 0
             with nogil:
                 while done < self.size and work < WORK_BETWEEN_PAUSES:
-                    work += self.eliminate(done, min(done + ROWS, self.size))
-                    done += ROWS
+                    if self.wide:
+                        work += 10 * self.eliminate_wide(done)
+                        done += 1
+                    else:
+                        work += self.eliminate(done, min(done + ROWS, self.size))
+                        done += ROWS
 
     cdef inline double* row(self, int64_t i) noexcept nogil:
         return &self.entries[self.origin[i]]
@@ -258,6 +267,39 @@ cdef class BandedChain:
             self.exits[i] /= pivot
             self.pivots[i] = pivot
         return work
+
+    cdef inline Wide entry(self, int64_t i, int64_t j) noexcept nogil:
+        return Wide(self.row(i)[j], self.exponents[self.origin[i] + j])
+
+    cdef inline void store(self, int64_t i, int64_t j, Wide value) noexcept nogil:
+        self.entries[self.origin[i] + j], self.exponents[self.origin[i] + j] = value.digits, value.exponent
+
+    cdef inline Wide through(self, Wide value, int64_t i, int64_t j) noexcept nogil:
+        """The product of a value and an entry."""
+        return product(value, self.entry(i, j)) if self.wide else times(value, self.row(i)[j])
+
+    cdef int64_t eliminate_wide(self, int64_t i) noexcept nogil:
+        """The same for one row, with an exponent for each number."""
+        cdef int64_t j, k
+        cdef Wide f, pivot, leaving = tidy(Wide(self.exits[i], 0))
+        for j in range(self.first[i], self.end[i]):
+            self.store(i, j, tidy(self.entry(i, j)))
+        for k in range(self.first[i], i):
+            f = self.entry(i, k)
+            if f.digits != 0:
+                leaving = plus(leaving, product(f, Wide(self.exits[k], self.exit_exponents[k])))
+                for j in range(k + 1, self.end[k]):
+                    self.store(i, j, plus(self.entry(i, j), product(f, self.entry(k, j))))
+        pivot = leaving
+        for j in range(i + 1, self.end[i]):
+            pivot = plus(pivot, self.entry(i, j))
+        f = Wide(1 / pivot.digits, -pivot.exponent)
+        for j in range(i + 1, self.end[i]):
+            self.store(i, j, product(self.entry(i, j), f))
+        leaving = product(leaving, f)
+        self.exits[i], self.exit_exponents[i] = leaving.digits, leaving.exponent
+        self.pivots[i] = ldexp(pivot.digits, <int>pivot.exponent)
+        return (i - self.first[i] + 1) * (self.end[i] - i + 1)
 
     def log_occupation(self, const double[::1] log_start, pause):
         """ln of the mean time spent in each state, from ln of the probability of starting there."""
@@ -316,19 +358,17 @@ cdef class BandedChain:
         return self.spread(values, i, self.first[i], i)
 
     cdef inline int64_t gather(self, Wide* values, int64_t i, int64_t low, int64_t high) noexcept nogil:
-        cdef const double* row = self.row(i)
         cdef Wide total = values[i]
         cdef int64_t j
         for j in range(low, high):
-            total = plus(total, times(values[j], row[j]))
+            total = plus(total, self.through(values[j], i, j))
         values[i] = tidy(total)
         return high - low + 1
 
     cdef inline int64_t spread(self, Wide* time, int64_t i, int64_t low, int64_t high) noexcept nogil:
-        cdef const double* row = self.row(i)
         cdef Wide here = time[i]
         cdef int64_t j
         if here.digits != 0:
             for j in range(low, high):
-                time[j] = plus(time[j], times(here, row[j]))
+                time[j] = plus(time[j], self.through(here, i, j))
         return high - low + 1

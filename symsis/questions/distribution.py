@@ -1,6 +1,7 @@
 """Where the population is found in the long run: the stationary or the quasi-stationary distribution."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from symsis.questions.distribution_result import Distribution, Well
 from symsis.questions.setup import ModelLike, Start, Values, aimed_model, set_up, tally_notes
 from symsis.questions.starts import start_counts
 from symsis.solvers.master.solve import LongRun, quasi_stationary, stationary
-from symsis.solvers.master.wells import grouped_log_sums, peaks
+from symsis.solvers.master.wells import find_wells, grouped_log_sums
 from symsis.systems.passive import without_tallies
 from symsis.systems.system import System, no_individuals
 from symsis.watch import Progress, Watch
@@ -155,19 +156,11 @@ def _by_counts(found: LongRun, free: list[int]) -> tuple[Ints, Floats, tuple[Int
 
 
 def _wells(species: tuple[str, ...], counts: Ints, logs: Floats, moves: tuple[Ints, Ints]) -> tuple[Well, ...]:
-    modes, groups = np.unique(peaks(logs, *moves), return_inverse=True)
-    weights = grouped_log_sums(groups, logs)
-    shares = np.exp(logs - weights[groups])
-    means = np.column_stack([np.bincount(groups, shares * column) for column in counts.T])
-    weights = weights - np.logaddexp.reduce(weights)
-    return tuple(
-        Well(
-            dict(zip(species, counts[modes[k]].tolist(), strict=True)),
-            float(weights[k]),
-            dict(zip(species, means[k].tolist(), strict=True)),
-        )
-        for k in np.argsort(-weights, kind="stable")
-    )
+    def named(values: Ints | Floats) -> dict[str, Any]:
+        return dict(zip(species, values.tolist(), strict=True))
+
+    wells = zip(*find_wells(counts, logs, *moves), strict=True)
+    return tuple(Well(named(counts[peak]), float(weight), named(means)) for peak, weight, means in wells)
 
 
 def _totals(model: Model) -> tuple[tuple[str, ...], ...]:

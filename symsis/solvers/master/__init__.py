@@ -1,8 +1,8 @@
 """The master equation, solved to rounding error.
 
 `solve` offers first passage to any target, and the stationary and quasi-stationary distributions. It lists the `states`
-of the `region` before the target, sorts out the `ends` of a run and eliminates the states in a `band`, or takes a
-`birth_death` chain in one pass. An unbounded population gets a `cut_off`, which `truncation` raises, and `beyond`
-checks that nothing important lies past it. `limits` refuses what is too large. `wells` finds the peaks of a
-distribution, and `transient` follows one in time.
+of the `region` before the target, sorts out the `ends` of a run and eliminates the states in a `band`, in a good
+`order`; or it takes a `birth_death` chain in one pass. An unbounded population gets a `cut_off`, which `truncation`
+raises, and `beyond` checks that nothing important lies past it. `limits` refuses what is too large. `wells` finds the
+peaks of a distribution, and `transient` follows one in time.
 """

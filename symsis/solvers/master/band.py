@@ -8,15 +8,21 @@ from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import breadth_first_order, connected_components
+from scipy.sparse.csgraph import breadth_first_order
 
 from symsis.arrays import Floats, Ints, Mask
 from symsis.errors import MethodError
 from symsis.solvers.master.limits import MAX_STATES, WorkBudget
+from symsis.solvers.master.order import Layout, layouts, places
 from symsis.solvers.master.states import SECONDS_PER_PRODUCT, AbsorbingChain
 from symsis_ext.master import BandedChain
 
 MAX_ITERATIONS = 5000
+_NARROW = 2e6, 30
+"""A band gets wide numbers at once if its elimination takes fewer products than these, in all or for each state."""
+_LOG_SAFE_EVENTS = 600
+"""Doubles drop any path with a chance below about e⁻⁷⁰⁰. That is harmless if ln(events in a run / P) is below this."""
+_WIDE_COST = 10
 _TOLERANCE = 1e-10
 _VANISHED = np.log(1e-30)
 
@@ -54,46 +60,17 @@ def leading_to(chain: AbsorbingChain, target: int, among: Mask) -> Ints:
     return _search(chain.targets[used], chain.sources[used], len(chain.counts) + 3, target)[::-1]
 
 
-def communicating_classes(sources: Ints, targets: Ints, size: int) -> Ints:
-    """Number the sets of states that can all reach each other."""
-    graph = csr_array((np.ones(len(sources)), (sources, targets)), shape=(size, size))
-    return connected_components(graph, connection="strong")[1].astype(np.int64)
-
-
-def _numbers(chain: AbsorbingChain, order: Ints) -> Ints:
-    """The place of each state in `order`, or else −1."""
-    numbers = np.full(len(chain.counts) + 3, -1)
-    numbers[order] = np.arange(len(order))
-    return numbers
-
-
-def _in_blocks(chain: AbsorbingChain, order: Ints) -> tuple[Ints, Ints, Ints]:
-    """Sort the states into blocks that are never entered again, as when a tally of cases has moved on.
-
-    Returns the new order, the bounds of the blocks, and the communicating class of each state.
-    """
-    numbers = _numbers(chain, order)
-    sources, targets = numbers[chain.sources], numbers[chain.targets]
-    inner = (sources >= 0) & (targets >= 0)
-    sources, targets = sources[inner], targets[inner]
-    classes = communicating_classes(sources, targets, len(order))
-    if (classes[sources] < classes[targets]).any():  # SciPy numbers the last class first, but does not promise to
-        return order, np.array([0, len(order)]), classes
-    places = np.argsort(-classes, kind="stable")
-    return order[places], np.append(0, np.bincount(classes)[::-1].cumsum()), classes[places]
-
-
 class Elimination:
     """The factorised master equation on the states of `order`, from each of which the target can be reached.
 
-    `order` lists the states by falling distance from the target. That keeps the band narrow, as Cuthill and McKee's
-    order does, and gives each state a transition to a later one, so that no pivot is zero. Of the chain's transitions
-    to any other state, those marked `losing` end a run without success, and the rest are left out.
+    `order` lists the states by falling distance from the target. That gives each state a transition to a later one, so
+    that no pivot is small. An order with a narrower band is used instead where doubles prove to be enough. Of the
+    chain's transitions to any other state, those marked `losing` end a run without success, and the rest are left out.
 
     Attributes
     ----------
-    counts
-        Shape (states, species). All other arrays number the states in this order.
+    order, counts
+        The number of each state in the chain, and its counts. All other arrays number the states in this order.
     sources, targets, rates
         The transitions between these states.
     exits, losses
@@ -109,40 +86,50 @@ class Elimination:
     """
 
     def __init__(self, chain: AbsorbingChain, order: Ints, budget: WorkBudget, losing: Mask | None = None) -> None:
-        size, self._budget = len(order), budget
-        order, bounds, self._classes = _in_blocks(chain, order)
-        self.counts, self.order = chain.counts[order], order
-        numbers = _numbers(chain, order)
-        sources, targets = numbers[chain.sources], numbers[chain.targets]
-        arriving, staying = (sources >= 0) & (chain.targets == len(chain.counts)), (sources >= 0) & (targets >= 0)
-        losing = (sources >= 0) & (False if losing is None else losing)
-        self.exits, self.losses = (
-            np.bincount(sources[each], chain.rates[each], size).astype(float) for each in (arriving, losing)
-        )
-        self.sources, self.targets, self.rates = sources[staying], targets[staying], chain.rates[staying]
-        self._band = self._factorised(bounds)
-        self.log_start = np.where(chain.start[order], -np.log(chain.start.sum()), -np.inf)
-        self.log_times = self.log_weights = self.log_occupation(self.log_start)
-        self.log_probability = 0.0
-        if (missing := 1 - chain.start[order].sum() / chain.start.sum()) or self.losses.any():
+        self._budget, choices = budget, layouts(chain, order)
+        by_distance = next(choices)
+        wide = by_distance.work[-1] < max(_NARROW[0], _NARROW[1] * len(order))
+        narrowest = min([by_distance, *choices], key=lambda layout: layout.work[-1])
+        self._factorise(chain, by_distance if wide else narrowest, losing, wide=bool(wide))
+        if not (wide or self._is_safe()):
+            del self._band  # its memory
+            self._factorise(chain, by_distance, losing, wide=True)
+        _finite(self.log_times)
+        self.log_weights, self.log_probability = self.log_times, 0.0
+        if (missing := 1 - chain.start[self.order].sum() / chain.start.sum()) or self.losses.any():
             won, lost = (log_sum(self.log_times + logarithms(rates)) for rates in (self.exits, self.losses))
             lost = np.logaddexp(lost, logarithms(missing))
             self.log_probability = float(0 - np.logaddexp(0, lost - won))  # the two add up to 1
             self.log_weights = self.log_times + self.log_reward(logarithms(self.exits)) - won
         self.log_time = log_sum(self.log_weights)
 
-    def _factorised(self, bounds: Ints) -> BandedChain:
-        size, budget = len(self.counts), self._budget
-        index = np.arange(size)
-        inner = self.targets < np.repeat(bounds[1:], np.diff(bounds))[self.sources]
-        first, end = index.copy(), index + 1
-        np.minimum.at(first, self.sources, self.targets)
-        np.maximum.at(end, self.sources[inner], self.targets[inner] + 1)
-        end = np.maximum.accumulate(end)
-        work = np.cumsum((index - first + 1.0) * (end - index))
-        budget.admit(size, MAX_STATES, entries=(end - first).sum(), seconds=work[-1] * SECONDS_PER_PRODUCT)
-        moves, leaving = (self.sources, self.targets, self.rates), self.exits + self.losses
-        return BandedChain(first, end, *moves, leaving, lambda done: budget.check(work[done] / work[-1]), bounds)
+    def _is_safe(self) -> bool:
+        """Whether the paths that doubles have dropped are too unlikely to matter, however often they are tried."""
+        leaving = np.bincount(self.sources, self.rates, len(self.counts)) + self.exits + self.losses
+        log_events = self._band.log_reward(np.log(np.maximum(leaving, 1)), lambda _: self._budget.check()).max()
+        return bool(
+            self.log_times.max() < np.inf
+            and log_events < _LOG_SAFE_EVENTS + log_sum(self.log_times + logarithms(self.exits))
+        )
+
+    def _factorise(self, chain: AbsorbingChain, layout: Layout, losing: Mask | None, *, wide: bool) -> None:
+        self.order, self._classes, bounds, first, end, work = layout
+        size, budget = len(self.order), self._budget
+        entries, seconds = (end - first).sum() * (1 + wide), work[-1] * SECONDS_PER_PRODUCT * _WIDE_COST**wide
+        budget.admit(size, MAX_STATES, entries=entries, seconds=seconds)
+        self.counts, numbers = chain.counts[self.order], places(chain, self.order)
+        self.log_start = np.where(chain.start[self.order], -np.log(chain.start.sum()), -np.inf)
+        sources, targets = numbers[chain.sources], numbers[chain.targets]
+        arriving, staying = (sources >= 0) & (chain.targets == len(chain.counts)), (sources >= 0) & (targets >= 0)
+        self.exits, self.losses = (
+            np.bincount(sources[each], chain.rates[each], size).astype(float)
+            for each in (arriving, (sources >= 0) & (False if losing is None else losing))
+        )
+        moves = self.sources, self.targets, self.rates = sources[staying], targets[staying], chain.rates[staying]
+        self._band = BandedChain(
+            first, end, *moves, self.exits + self.losses, lambda done: budget.check(work[done] / work[-1]), bounds, wide
+        )
+        self.log_times = self._band.log_occupation(self.log_start, lambda _: budget.check())
 
     def log_occupation(self, log_start: Floats) -> Floats:
         """ln of the mean time spent in each state before a run ends, from ln of a distribution of starts."""

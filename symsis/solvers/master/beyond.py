@@ -2,6 +2,7 @@
 
 A cut-off that is seldom reached may still hide all of the mean time: past it there may be a longer-lived endemic state,
 or growth without bound. Raising it by steps would not show that, so the rate equations are followed from far outside.
+On the way to a target other than extinction such growth is no fault: it is one more way for a run to be lost.
 """
 
 from collections.abc import Mapping
@@ -58,7 +59,7 @@ def look_beyond(
     Raises
     ------
     NotApplicableError
-        If the model has a target, and is critical at large counts.
+        If the population is critical at large counts, so that the mean time is infinite.
     """
     limits = np.array([cut_off.get(name, np.inf) for name in system.model.species])
     probes, rates = _probes(system, inside, limits)
@@ -119,7 +120,7 @@ def _end(
     model = system.model
     dying = model.target is None and bool(model.infected)
     counted = system.counted if dying else np.ones(len(start), dtype=bool)
-    counts, exploded, lifetimes = start.astype(float), _EXPLODED * start.sum(), 0.0
+    counts, exploded, lifetimes, critical = start.astype(float), _EXPLODED * start.sum(), 0.0, False
 
     def is_over(counts: Floats) -> bool:
         if model.target is None:
@@ -129,13 +130,15 @@ def _end(
     try:
         for _ in range(_RESTARTS):
             x, before = system.state(np.where(counts < 1e-3, 0, counts) / system.size), counts
-            slowest = rate_range(system, x)[0]
+            slowest, checked = rate_range(system, x)[0], 1.0
             for solver in islice(steps(system, x, 1e30 / slowest, watch, 1e-4), _STEPS):
                 counts = np.maximum(system.size * system.mean_densities(solver.y), 0)
                 if is_over(counts) or not counts @ counted < exploded or (counts <= limits).all():
                     break
-                if model.target is not None and not whole_way and solver.t * slowest > _LIFETIMES:
-                    _refuse_critical(system, counts, limits)
+                if (dying or model.target is not None) and not whole_way and solver.t * slowest > checked:
+                    checked = 2 * solver.t * slowest
+                    if critical := _is_critical(system, counts, limits):
+                        break
             else:
                 lifetimes += solver.t * slowest
                 if lifetimes > _LIFETIMES and np.allclose(counts, before, rtol=1e-2, atol=0.5):
@@ -144,11 +147,11 @@ def _end(
             break
         else:
             return counts * (lifetimes > _LIFETIMES), False  # as on a cycle
-    except _CriticalError:
-        raise null_recurrent(system, _named(system, counts > limits)) from None
     except (InputError, MethodError):
         watch.check("looking beyond the cut-off")
         exploded = 1e3 * start.sum()  # the equations may also blow up in a finite time
+    if critical:
+        raise null_recurrent(system, _named(system, counts > limits))
     # A surge that feeds on something which is running out, such as a contaminated source, ends with it.
     passing = (counts > limits) & (counts < start) & ~counted
     if counts @ counted >= exploded and not passing.any() and not is_over(counts):
@@ -156,17 +159,21 @@ def _end(
     return counts * whole_way, False
 
 
-class _CriticalError(Exception):
-    """The rate equations are at rest at counts of any size."""
-
-
-def _refuse_critical(system: CountSystem, counts: Floats, limits: Floats) -> None:
-    """Raise if the mean change vanishes all along the ray through these counts, with rates in proportion to them."""
-    far = counts > limits
-    scales = np.array([[1e3], [1e6]]) / (counts / limits).max()
-    ray: Any = np.where(far, scales * counts, counts)
+def _is_critical(system: CountSystem, counts: Floats, limits: Floats) -> bool:
+    """Whether the mean change vanishes all on a ray from the target past these counts, where the rates are linear."""
+    free = counts[system.free_indices]
+    far, slopes = free > limits[system.free_indices], system.jumps.T @ system.rate_gradients(free / system.size)
+    if not (far.any() and np.isfinite(slopes).all()):
+        return False
+    direction = np.linalg.svd(slopes[:, far])[2][-1]
+    along = direction * (direction @ free[far])
+    if not np.allclose(along, free[far], rtol=1e-2):
+        return False
+    points = np.tile(free, (2, 1))
+    points[:, far] = np.outer([1e3, 1e6], along / (counts / limits).max())
+    ray: Any = system.size * system.offset + points @ system.embedding
     rates = system.unchecked_propensities(ray)
-    drift, turnover = np.abs(rates @ system.changes), rates @ np.abs(system.changes)
-    at_rest = (drift <= 1e-9 * turnover).all() and (turnover[1] < 1.01e3 * turnover[0])[far].all()
-    if at_rest and not (system.target.holds(ray) | system.target.lost(ray)).any():
-        raise _CriticalError
+    drift, turnover = np.abs(rates @ system.jumps), rates @ np.abs(system.jumps)
+    at_rest = (drift <= 1e-12 * turnover).all() and (turnover[1] < 1.01e3 * turnover[0])[far].all()
+    receding = distance_to_target(system, ray[1]) > 100 * distance_to_target(system, ray[0])
+    return bool(at_rest and receding and not system.target.lost(ray).any())

@@ -108,8 +108,9 @@ def refuse_null_recurrence(system: CountSystem) -> None:
 
 def null_recurrent(system: CountSystem, names: Collection[str]) -> NotApplicableError:
     """The error for a critical population, which can wander without bound before it meets the target."""
+    given = "" if system.target.is_extinction else f", even among the runs that reach {system.target}"
     return NotApplicableError(
-        f"the mean time is infinite, even among the runs that reach {system.target}: at large counts "
+        f"the mean time is infinite{given}: at large counts "
         f"{' + '.join(names)} is critical, rising as fast as it falls, so its excursions can be of any length; "
         "`survival` gives the chance by each time"
     )

@@ -62,7 +62,7 @@ def impossible(system: System, how_far: str = "") -> NotApplicableError:
     """The error for a start from which the target cannot be reached."""
     if not system.target.is_extinction:
         return NotApplicableError(
-            f"{system.target} cannot be reached: every way to it from the start has a rate of 0{how_far}"
+            f"{system.target} cannot be reached: no sequence of reactions that can fire leads there{how_far}"
         )
     return NotApplicableError(
         "extinction impossible: no sequence of reactions leads from the start to "

@@ -83,11 +83,11 @@ def _round_trip_moves(solved: "Elimination") -> tuple[Ints, Ints]:
 
 def _shape(solved: "Elimination") -> Floats:
     """ln of the means of a stationary distribution, and of the weights of its two heaviest wells."""
-    from symsis.solvers.master.wells import grouped_log_sums, peaks
+    from symsis.solvers.master.wells import find_wells
 
     logs = solved.log_times - solved.log_time
-    wells = np.unique(peaks(logs, *_round_trip_moves(solved)), return_inverse=True)[1]
-    return np.append(np.log1p(np.exp(logs) @ solved.counts), np.sort(grouped_log_sums(wells, logs))[-2:])
+    wells = find_wells(solved.counts, logs, *_round_trip_moves(solved))
+    return np.append(np.log1p(np.exp(logs) @ solved.counts), wells.log_weights[:2])
 
 
 def _living(system: System, start: Ints) -> Ints:

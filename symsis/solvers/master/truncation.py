@@ -56,12 +56,12 @@ class Truncation:
         self.escaping: set[str] = set()
         self._explored: set[str] = set(self.cut_off) if system.width == 1 else set()
         self._steps = {name: int(system.changes[:, self._place(name)].max()) for name in self.cut_off}
-        self._confined: set[str] = set()
-        """The species that cannot pass some count without meeting the target."""
+        self._confined: dict[str, float] = {}
+        """The count that a species cannot pass without meeting the target, where there is one."""
         if self._aimed and self.cut_off:
             highest = dict(zip(system.model.free, count_ranges(system, start)[1], strict=True))
-            self._confined = {name for name in self.cut_off if highest[name] < np.inf}
-            self._explored |= self._confined
+            self._confined = {name: highest[name] for name in self.cut_off if highest[name] < np.inf}
+            self._explored.update(self._confined)
             self.cut_off = reaching_cut_off(system, start, self.cut_off)
             if system.width == 1 and not self._confined and tail(system, *self.cut_off.values()).growing:
                 self.escaping = set(self.cut_off)
@@ -176,7 +176,10 @@ class Truncation:
 
     @property
     def _listed(self) -> str:
-        return state_text(self.cut_off, self.cut_off.values(), ",")
+        cut = {
+            name: top for name, top in self.cut_off.items() if top < self._confined.get(name, np.inf)
+        } or self.cut_off
+        return state_text(cut, cut.values(), ",")
 
     def _note(self, change: float) -> str:
         effect = f"changed {self._measured} by {change:.0e}" if change else f"did not change {self._measured}"

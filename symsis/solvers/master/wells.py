@@ -1,5 +1,7 @@
 """The peaks of a distribution, and the states that belong to each: the wells of the potential −ln P."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from symsis.arrays import Floats, Ints
@@ -14,9 +16,34 @@ def grouped_log_sums(groups: Ints, logs: Floats) -> Floats:
     return np.logaddexp.reduceat(logs[order], np.flatnonzero(np.diff(groups[order], prepend=-1)))
 
 
-def peaks(logs: Floats, sources: Ints, targets: Ints) -> Ints:
-    """For each state, the peak to which it climbs by steepest ascent, along transitions taken in either direction."""
-    by_height = np.argsort(logs, kind="stable")
+class Wells(NamedTuple):
+    """The wells of a distribution, the heaviest first."""
+
+    peaks: Ints
+    """The likeliest state of each."""
+    log_weights: Floats
+    means: Floats
+    """The mean counts within each, of shape (wells, species)."""
+
+
+def find_wells(counts: Ints, logs: Floats, sources: Ints, targets: Ints) -> Wells:
+    """Give each state to the peak that it climbs to by steepest ascent, along transitions taken in either direction.
+
+    A state between two equal slopes, as on the diagonal of a symmetric switch, is shared between them.
+    """
+    heights, index = np.round(logs, 8), np.argsort(np.lexsort(counts.T))
+    one, other = (_climbed(logs, np.lexsort([way * index, heights]), sources, targets) for way in (1, -1))
+    peaks, groups = np.unique(np.append(one, one[other]), return_inverse=True)
+    logs = np.tile(logs, 2)
+    weights = grouped_log_sums(groups, logs)
+    shares = np.exp(logs - weights[groups])
+    means = np.column_stack([np.bincount(groups, shares * np.tile(column, 2)) for column in counts.T])
+    order = np.argsort(-weights, kind="stable")
+    return Wells(peaks[order], weights[order] - np.logaddexp.reduce(weights), means[order])
+
+
+def _climbed(logs: Floats, by_height: Ints, sources: Ints, targets: Ints) -> Ints:
+    """The peak of each state, given the states by rising probability. A slight peak joins that beyond its pass."""
     ranks = np.empty(len(logs), dtype=np.int64)
     ranks[by_height] = np.arange(len(logs))
     sources, targets, heights = ranks[sources], ranks[targets], logs[by_height]
