@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from libc.math cimport floor
-from libc.stdint cimport int32_t, int64_t, uint64_t
+from libc.math cimport INFINITY, floor
+from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
 
 from symsis_ext.rng cimport rng_seed, rng_t, rng_uniform
 
@@ -52,7 +52,8 @@ cdef class BinMapper:
         """Bring each label, in place, to the last milestone that its coordinate has reached, and return the bins.
 
         A walker on a point that is no bin opens one there if it outweighs `lightest` and there is room. Otherwise
-        it keeps its bin. One whose first coordinate is 0 has died out, and gets the bin -1.
+        it keeps its bin. One whose first coordinate is 0 is in the target, and gets the bin -1. One whose first
+        coordinate is infinite is lost, and gets -2.
         """
         cdef Py_ssize_t count = positions.shape[0], width = self.rows.shape[1], who, k, key, size, label
         if not (count == labels.shape[0] == bins.shape[0] == weights.shape[0]):
@@ -64,8 +65,8 @@ cdef class BinMapper:
         cdef const double *marks
         with nogil:
             for who in range(count):
-                if positions[who, 0] <= 0:
-                    found[who] = -1
+                if not 0 < positions[who, 0] < INFINITY:
+                    found[who] = -1 if positions[who, 0] <= 0 else -2
                     continue
                 key = 0
                 for k in range(width):
@@ -118,7 +119,7 @@ cdef class FlowTally:
         return 0
 
     def add(self, const int32_t[::1] origins, const int32_t[::1] ends, const double[::1] weights, double[::1] times):
-        """Count one walk of each walker. An end may be -1."""
+        """Count one walk of each walker. An end may be -1 or -2."""
         cdef Py_ssize_t count = origins.shape[0], who, at
         if not (count == ends.shape[0] == weights.shape[0] == times.shape[0]):
             raise ValueError("each walk needs an origin, an end, a weight and a time")
@@ -127,7 +128,7 @@ cdef class FlowTally:
                 if 2 * self.used > self.keys.shape[0]:
                     with gil:
                         self.grow()
-                at = self.slot((<int64_t>origins[who] + 1) << SHIFT | (ends[who] + 1))
+                at = self.slot((<int64_t>origins[who] + 1) << SHIFT | <uint32_t>(ends[who] + 1))
                 self.sums[at, 0] += 1
                 self.sums[at, 1] += weights[who]
                 self.sums[at, 2] += weights[who] * times[who]
@@ -136,7 +137,7 @@ cdef class FlowTally:
         """A row for each link: its origin, its end and the three sums."""
         keys = np.asarray(self.keys)
         taken = np.flatnonzero(keys)
-        origins, ends = np.divmod(keys[taken], 2**SHIFT)
+        origins, ends = keys[taken] >> SHIFT, keys[taken].astype(np.int32)
         return np.column_stack([origins - 1, ends - 1, np.asarray(self.sums)[taken]])
 
 
@@ -156,7 +157,7 @@ def split_and_merge(
 
     A walker of about twice the fair weight, or more, is split. Those under half of it are merged, by systematic
     resampling, and the others are left alone. Every bin keeps its weight, and every walker does so on average.
-    Walkers of the bin -1 are dropped.
+    Walkers of a negative bin are dropped.
     """
     cdef Py_ssize_t count = bins.shape[0], size = target_counts.shape[0], room = count, who, b, copies, made = 0
     if weights.shape[0] != count or mean_weights.shape[0] != size or np.max(bins, initial=0) >= size:

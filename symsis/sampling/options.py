@@ -120,3 +120,11 @@ class SampledEstimate:
     stopped: Literal["error", "count", "time limit"]
     note: str = ""
     caveats: tuple[Caveat, ...] = ()
+    log_probability: float = 0.0
+    """For the time to a target: ln of the probability that it is ever reached."""
+    log_probability_stderr: float = 0.0
+
+    @property
+    def largest_error(self) -> float:
+        """The larger of the two standard errors, which is what `SamplingOptions.error` bounds."""
+        return max(self.stderr, self.log_probability_stderr)

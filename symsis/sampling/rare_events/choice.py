@@ -1,7 +1,7 @@
-"""Choose the sampler that gives the mean time to extinction T of a process.
+"""Choose the sampler that gives the probability P that a process reaches its target, and the mean time T to it.
 
-Forward flux sampling is the quickest, and is right where the order parameter is the only slow variable. Where another
-variable may be slow, or forward flux sampling shows that one is, a weighted ensemble bins that variable too.
+Forward flux sampling is the quickest, and is right where the order parameter is the only slow variable and no run
+is lost. Otherwise, or if forward flux sampling shows that this is not so, a weighted ensemble takes over.
 """
 
 import logging
@@ -13,7 +13,7 @@ from symsis.errors import MethodError, NotApplicableError
 from symsis.sampling.options import SampledEstimate, SamplingOptions
 from symsis.sampling.processes.interface import Process
 from symsis.sampling.rare_events import direct
-from symsis.sampling.rare_events.forward_flux import LONG, NOT_RARE, forward_flux
+from symsis.sampling.rare_events.forward_flux import LONG, forward_flux, not_rare
 from symsis.sampling.rare_events.trials import TrappedError
 from symsis.sampling.rare_events.weighted_ensemble import estimate as weighted
 from symsis.sampling.rare_events.weighted_ensemble.preparation import Preparation, prepare
@@ -21,7 +21,7 @@ from symsis.sampling.replicas import duration_text
 
 
 def rare_time(process: Process, options: SamplingOptions, within: float | None = None) -> SampledEstimate:
-    """Estimate ln T by forward flux sampling or a weighted ensemble, or by direct runs if extinction is common.
+    """Estimate ln T by forward flux sampling or a weighted ensemble, or by direct runs if the target is not rare.
 
     Raises NotApplicableError if `within` is given and the work is predicted to take more seconds on one core.
     """
@@ -61,11 +61,15 @@ def plain_time(process: Process, options: SamplingOptions, within: float | None 
 def _weighted_ensemble_time(found: Preparation, options: SamplingOptions, within: float | None) -> SampledEstimate:
     """Estimate ln T by the weighted ensemble that was prepared, or by direct runs where those cost about as little."""
     log_direct = direct.log_seconds(found.process, options, found.log_events, found.log_rarity)
-    plan = None if found.layout is None else weighted.planned(found.process, found.coordinates, found.layout, options)
+    plan = (
+        None
+        if found.layout is None
+        else weighted.planned(found.process, found.coordinates, found.layout, options, found.rivalry)
+    )
     # Direct runs assume nothing, so they are worth a few seconds more.
     if plan is None or log_direct < math.log(min(3 * plan.seconds, plan.seconds + 3)):
         estimate = direct.predicted_runs(found.process, options, within, found.log_events, found.log_rarity, "ffs")
-        return _with_unreached_caveat(replace(estimate, note=NOT_RARE), found)
+        return _with_unreached_caveat(replace(estimate, note=not_rare(found.process)), found)
     cost = f"about {duration_text(math.log(plan.seconds))} on one core"
     if within is not None and plan.seconds > within:
         raise NotApplicableError(f"it would take {cost}; ask for it with --method ffs")

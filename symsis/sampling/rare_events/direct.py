@@ -1,4 +1,7 @@
-"""The mean time to extinction T as the average over direct runs, each simulated from the start until it dies out."""
+"""Direct runs, each simulated from the start until it reaches the target or is lost.
+
+The probability P is the share that arrive, and the mean time T the average over those.
+"""
 
 import itertools
 import math
@@ -9,9 +12,11 @@ import numpy as np
 
 from symsis.arrays import Floats
 from symsis.errors import MethodError, NotApplicableError
+from symsis.model.writing import state_text
 from symsis.sampling.options import SampledEstimate, SamplingOptions, Stop
-from symsis.sampling.processes.interface import Process
+from symsis.sampling.processes.interface import ENDLESS, Process
 from symsis.sampling.rare_events.pilot import MAX_SECONDS, place_interfaces, trial_seconds
+from symsis.sampling.rare_events.trials import is_extinction, under_way
 from symsis.sampling.replicas import child, duration_text, run_once, widened
 
 HOPELESS = 3600.0
@@ -21,7 +26,9 @@ _FEWEST = 10
 _MIN_RUNS = 100
 _PROBES = 16
 _MAX_LOG_CYCLES = 400.0
-"""The pilot run may stop once the endemic state is seen to last more than e to this power cycles."""
+"""The pilot run may stop once the long-lived state is seen to last more than e to this power cycles."""
+_PATIENCE = 300
+"""A run that is this many times longer than foreseen, and lasts some seconds, may never end."""
 
 
 def direct_time(process: Process, options: SamplingOptions, within: float | None = None) -> SampledEstimate:
@@ -32,7 +39,7 @@ def direct_time(process: Process, options: SamplingOptions, within: float | None
     found = place_interfaces(process, options, within, _MAX_LOG_CYCLES)
     if found is None:
         return direct_runs(process, options, within)
-    # Where few runs become endemic, only they count, and there must be enough of them.
+    # Where few runs reach the long-lived state, only they count, and there must be enough of them.
     log_events = np.logaddexp(found.log_established + found.log_lifetime, math.log(found.stages_up[0].events))
     return predicted_runs(
         process, options, within, float(log_events), -found.log_established, whole=not found.levels_down[-1]
@@ -61,24 +68,23 @@ def predicted_runs(
 ) -> SampledEstimate:
     """Estimate ln T by direct runs whose cost is already predicted, or refuse them as `direct_time` does.
 
-    A run takes e^`log_events` events on average, or more than that if not `whole`. One run in e^`log_rarity` lasts long
-    enough to matter for the mean. `method` is the name by which the user can insist on the runs.
+    A run takes e^`log_events` events on average, or more than that if not `whole`. One run in e^`log_rarity` reaches
+    the target and lasts long enough to matter. `method` is the name by which the user can insist on the runs.
     """
     log_runs = _log_variance(log_rarity)
     log_unit = log_events + math.log(process.event_seconds) + log_runs
-    _refuse_if_hopeless(log_unit, options, within, "about" if whole else "more than", method)
+    _refuse_if_hopeless(process, log_unit, options, within, "about" if whole else "more than", method)
     runs = math.exp(log_runs)
-    return _sample(process, options, trial_seconds(process, math.exp(log_events)), runs, runs)
+    return _sample(process, options, math.exp(log_events), runs, runs)
 
 
 def direct_runs(process: Process, options: SamplingOptions, within: float | None) -> SampledEstimate:
-    """Estimate ln T by direct runs where no endemic state is known. A few trial runs first show their cost."""
+    """Estimate ln T by direct runs where no long-lived state is known. A few trial runs first show their cost."""
     seconds = MAX_SECONDS / 10 if within is None else within / 4
     shared = process, int(seconds / _PROBES / process.event_seconds) + 1
     events, variance = run_once(_probe, shared, child(options.seed, 0, 1), options, "pilot run").tolist()
-    run_seconds = trial_seconds(process, events)
-    _refuse_if_hopeless(math.log(run_seconds * variance), options, within, "about")
-    return _sample(process, options, run_seconds, variance, 1)
+    _refuse_if_hopeless(process, math.log(trial_seconds(process, events) * variance), options, within, "about")
+    return _sample(process, options, events, variance, 1)
 
 
 def _probe(shared: tuple[Process, int], seed: np.random.SeedSequence, stop: Stop) -> Floats:
@@ -86,13 +92,19 @@ def _probe(shared: tuple[Process, int], seed: np.random.SeedSequence, stop: Stop
     process, limit = shared
     rng = np.random.default_rng(seed)
     walk = process.walk(process.initial(_PROBES, rng), 0, math.inf, rng, stop, limit)
-    if walk.order_parameters.any():
-        raise NotApplicableError(f"direct runs would take too long: some had not died out after {limit:.1e} events")
+    if under_way(walk).any():
+        ended = "died out" if is_extinction(process) else "ended"
+        raise NotApplicableError(f"direct runs would take too long: some had not {ended} after {limit:.1e} events")
     return np.array([walk.events / _PROBES, walk.times.var() / walk.times.mean() ** 2 + 1e-3])
 
 
 def _refuse_if_hopeless(
-    log_unit: float, options: SamplingOptions, within: float | None, about: str, method: str = "gillespie"
+    process: Process,
+    log_unit: float,
+    options: SamplingOptions,
+    within: float | None,
+    about: str,
+    method: str = "gillespie",
 ) -> None:
     """Raise an error if direct runs would take too long for the time limit, for `within`, or for anyone to wait.
 
@@ -107,45 +119,76 @@ def _refuse_if_hopeless(
     if hopeless and method == "gillespie":
         # With more time it may apply, so a checkpoint must not keep this as the answer.
         kind = NotApplicableError if log_total > math.log(HOPELESS) else MethodError
-        raise kind(f"{cost}; use --method ffs, which is made for rare extinction")
+        raise kind(
+            f"{cost}; use --method ffs, which is made for rare {'extinction' if is_extinction(process) else 'events'}"
+        )
     if within is not None and log_total > math.log(within):
         raise NotApplicableError(f"{cost}; ask for them with --method {method}")
 
 
 def _sample(
-    process: Process, options: SamplingOptions, run_seconds: float, variance: float, rarity: float
+    process: Process, options: SamplingOptions, events: float, variance: float, rarity: float
 ) -> SampledEstimate:
-    """Run growing batches until the target error is met. One run in `rarity` is long enough to matter for T."""
-    least = _MIN_RUNS * rarity
+    """Run growing batches until the target error is met. A run takes these `events`, and one in `rarity` matters."""
+    least, run_seconds, certain = _MIN_RUNS * rarity, trial_seconds(process, events), is_extinction(process)
     needed = max(variance / options.error**2, 1 / options.error, least)
     largest = max(min(needed / (8 if needed > 2000 else 4), 5 / run_seconds, 2**26 / process.state_bytes, 2**20), 1)
     first = min(max(0.5 / run_seconds, 1), largest)
-    batches = ((child(options.seed, 1, k), int(min(first * 2 ** min(k // 2, 30), largest))) for k in itertools.count())
-    sums = np.zeros(4)
+    limit = [] if certain else [int(min(max(_PATIENCE * events * variance, 1 / process.event_seconds), ENDLESS))]
+    sizes = (int(min(first * 2 ** min(k // 2, 30), largest)) for k in itertools.count())
+    batches = ((child(options.seed, 1, k), size, *limit) for k, size in enumerate(sizes))
+    sums = np.zeros(5)
     doing, estimate = "direct runs", None
     options.watch.show(doing, 0)
     with closing(options.pool.map(_batch, process, batches, options.watch)) as results:
         for result in results:
-            sums += result
-            runs, total, squares, events = sums
-            if runs >= _FEWEST * rarity:
-                # 1/runs stands for a kind of run that is too rare to have been seen.
-                spread = math.sqrt(max(squares * runs / total**2 - 1, 0) / (runs - 1))
-                stderr = widened(math.hypot(spread, 1 / runs), int(runs))
-                estimate = SampledEstimate(math.log(total / runs), stderr, int(events), "error")
-                needed = max(least, runs * (stderr / options.error) ** 2)
+            sums[: len(result)] += result  # a checkpoint may hold batches without the number lost
+            runs = sums[0] + sums[4]
+            if runs >= _FEWEST * rarity and sums[0] >= _FEWEST:
+                estimate = _estimate(*sums, certain=certain)
+                needed = max(least, runs * max((estimate.largest_error / options.error) ** 2, _MIN_RUNS / 2 / sums[0]))
                 if runs >= needed:
                     return estimate
-                doing = f"direct runs: ln T = {estimate.value:.2f} ± {stderr:.2f}"
+                doing = f"direct runs: ln T = {estimate.value:.2f} ± {estimate.stderr:.2f}"
+            elif runs > _PATIENCE * max(least, variance):
+                raise NotApplicableError(
+                    f"only {sums[0]:.0f} of {runs:,.0f} direct runs reached {process.system.target}"
+                )
             options.watch.show(doing, min(runs / needed, 1))
     if estimate is None:
-        raise MethodError(f"too few direct runs ({sums[0]:.0f}) finished within the time limit")
+        ended = "finished" if certain else "reached the target"
+        raise MethodError(f"too few direct runs ({sums[0]:.0f}) {ended} within the time limit")
     return replace(estimate, stopped="time limit")
 
 
-def _batch(process: Process, item: tuple[np.random.SeedSequence, int], stop: Stop) -> Floats:
-    """Make one batch of runs. Return their number, the sum of their times and of the squares, and their events."""
-    seed, runs = item
+def _estimate(
+    arrived: float, total: float, squares: float, events: float, lost: float, certain: bool
+) -> SampledEstimate:
+    """Estimate ln T and ln P from the sums of `_batch`. 1/`arrived` stands for a kind of run too rare to be seen."""
+    spread = math.sqrt(max(squares * arrived / total**2 - 1, 0) / (arrived - 1))
+    stderr = widened(math.hypot(spread, 1 / arrived), int(arrived))
+    estimate = SampledEstimate(math.log(total / arrived), stderr, int(events), "error")
+    if certain:
+        return estimate
+    binomial = math.sqrt(lost / (arrived + lost) / arrived)
+    stderr = widened(math.hypot(binomial, 1 / arrived), int(arrived))
+    return replace(estimate, log_probability=math.log(arrived / (arrived + lost)), log_probability_stderr=stderr)
+
+
+def _batch(process: Process, item: tuple[np.random.SeedSequence, *tuple[int, ...]], stop: Stop) -> Floats:
+    """Make one batch of runs from a seed, their number, and perhaps a limit on the events of each.
+
+    Returns how many reached the target, the sum of their times and of the squares, all events, and how many were lost.
+    """
+    seed, runs, *limit = item
     rng = np.random.default_rng(seed)
-    walk = process.walk(process.initial(runs, rng), 0, math.inf, rng, stop)
-    return np.array([runs, walk.times.sum(), np.square(walk.times).sum(), walk.events])
+    states = process.initial(runs, rng)
+    walk = process.walk(states, 0, math.inf, rng, stop, *limit)
+    if (going := under_way(walk)).any():
+        where = state_text(process.system.model.species, process.counts(states[going])[0])
+        raise NotApplicableError(
+            f"a direct run was still at {where} after {limit[0]:.1e} events, far more than foreseen; "
+            f"it may never reach {process.system.target}"
+        )
+    times = walk.times[walk.order_parameters == 0]
+    return np.array([len(times), times.sum(), np.square(times).sum(), walk.events, runs - len(times)])

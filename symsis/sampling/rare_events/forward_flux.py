@@ -1,12 +1,12 @@
-"""The mean time to extinction T by forward flux sampling (Allen, Warren and ten Wolde, 2005).
+"""The mean time T to the target by forward flux sampling (Allen, Warren and ten Wolde, 2005).
 
-Interfaces are values of the order parameter between the endemic state and extinction. Trials run from each to the next,
-and the product of the shares that arrive is a probability far too small to be seen directly.
+Interfaces are values of the order parameter between a long-lived state and the target. Trials run from each to the
+next, and the product of the shares that arrive is a probability far too small to be seen directly.
 
-A run from the start spends the time t until it has died out or has forgotten the start, which it does with the
-probability q. From then on it goes through cycles of the mean length τ, each of which ends in extinction with the
-probability P. So T = t + q·τ/P. Each replica estimates all four by itself, and the error comes from the spread between
-replicas.
+A run from the start spends the time t until it has reached the target or forgotten the start, which it does with
+the probability q. From then on it goes through cycles of the mean length τ, each of which ends in the target with the
+probability p. So T = t + q·τ/p. Each replica estimates all four by itself, and the error comes from the spread between
+replicas. No run may be lost: one that is raises TrappedError.
 """
 
 import itertools
@@ -25,10 +25,9 @@ from symsis.sampling.processes.interface import Process, States
 from symsis.sampling.rare_events.direct import direct_runs
 from symsis.sampling.rare_events.interfaces import Interfaces
 from symsis.sampling.rare_events.pilot import place_interfaces, trial_seconds
-from symsis.sampling.rare_events.trials import MAX_DEPTH, Trials
+from symsis.sampling.rare_events.trials import MAX_DEPTH, Trials, is_extinction
 from symsis.sampling.replicas import child, duration_text, widened
 
-NOT_RARE = "extinction from this start is not rare, so no run was split"
 MIN_REPLICAS = 20
 _FEWEST = 5
 """The fewest replicas from which an estimate is made when the time limit is reached."""
@@ -42,7 +41,7 @@ _COALESCENCE_RATIO = 10
 
 @dataclass(frozen=True)
 class _FluxPlan:
-    """What each replica needs: the trials for each stage up to the basin, in it, and down to extinction."""
+    """What each replica needs: the trials for each stage up to the basin, in it, and down to the target."""
 
     process: Process
     interfaces: Interfaces
@@ -51,8 +50,13 @@ class _FluxPlan:
     trials_down: tuple[int, ...]
 
 
+def not_rare(process: Process) -> str:
+    """The note on an estimate that direct runs have made."""
+    return f"{process.system.target} from this start is not rare, so no run was split"
+
+
 def forward_flux(process: Process, options: SamplingOptions, within: float | None = None) -> SampledEstimate:
-    """Estimate ln T by forward flux sampling, or by direct runs if the pilot run finds that extinction is common.
+    """Estimate ln T by forward flux sampling, or by direct runs if the pilot run finds that the target is not rare.
 
     Each stage gets trials in proportion to the root of its variance over its cost, which minimises the work. Raises
     NotApplicableError if `within` is given and the work is predicted to take more seconds on one core.
@@ -64,7 +68,7 @@ def forward_flux(process: Process, options: SamplingOptions, within: float | Non
     found = place_interfaces(process, options, within, max_log_cycles)
     if found is None:
         estimate = direct_runs(process, options, within)
-        return replace(estimate, note=NOT_RARE)
+        return replace(estimate, note=not_rare(process))
     cycle = found.cycle._replace(events=found.cycle.events * (found.warm_up + found.memory))
     stages = [*found.stages_up, cycle, *found.stages_down]
     variances = np.array([stage.variance for stage in stages])
@@ -73,7 +77,7 @@ def forward_flux(process: Process, options: SamplingOptions, within: float | Non
     variance = min(max(0.85 * MIN_REPLICAS * options.error**2, min(2 * unit_seconds, _SMALL)), _LARGE)
     walkers = np.sqrt(variances / costs * unit_seconds) / variance
     seconds = unit_seconds * max(options.error**-2, MIN_REPLICAS / variance)
-    events = found.events
+    events, certain = found.events, is_extinction(process)
     attempts = itertools.count(1)
     while True:
         whole = found.levels_down[-1] == 0
@@ -89,7 +93,8 @@ def forward_flux(process: Process, options: SamplingOptions, within: float | Non
         estimate, spread = _sample(plan, replace(options, seed=child(options.seed, next(attempts))), largest)
         events += estimate.events
         if spread is None:
-            return replace(estimate, events=events)
+            # Loss was not seen, which says as much as it would of the direct runs that give this error.
+            return replace(estimate, events=events, log_probability_stderr=min(estimate.stderr, 1) ** 2 * (not certain))
         # The order parameter hides part of the state, so trials with one ancestor fare alike: begin again with more.
         factor = min(math.log1p(spread) / max(variance, _USUAL), 8)
         walkers = np.array(sizes) * factor
@@ -112,9 +117,8 @@ def _sample(plan: _FluxPlan, options: SamplingOptions, largest: float) -> tuple[
                 table = np.array(rows)
                 value, variance = _combine(table)
                 stderr, events = widened(math.sqrt(variance / n), n), int(table[:, -1].sum())
-                estimate = SampledEstimate(
-                    value, stderr, events, "error", caveats=_ancestry_caveats(*table[:, -3:-1].mean(axis=0))
-                )
+                caveats = _ancestry_caveats(plan.process, *table[:, -3:-1].mean(axis=0))
+                estimate = SampledEstimate(value, stderr, events, "error", caveats=caveats)
                 if variance > largest * (1 + 7 / n):
                     return estimate, variance
                 needed = max(MIN_REPLICAS * max(1, variance), n * (estimate.stderr / options.error) ** 2)
@@ -127,16 +131,17 @@ def _sample(plan: _FluxPlan, options: SamplingOptions, largest: float) -> tuple[
     return replace(estimate, stopped="time limit"), None
 
 
-def _ancestry_caveats(coalescence: float, neutral: float) -> tuple[Caveat, ...]:
-    """Return a caveat if the extinctions of a replica descend from far fewer trials than chance would explain.
+def _ancestry_caveats(process: Process, coalescence: float, neutral: float) -> tuple[Caveat, ...]:
+    """Return a caveat if the arrivals of a replica descend from far fewer trials than chance would explain.
 
     Where few ancestors take over each replica, a rarer one with still better prospects may have been missed, however
-    well the replicas agree. The arguments are the two probabilities of coalescence that `_split` returns.
+    well the replicas agree. The numbers are the two probabilities of coalescence that `_split` returns.
     """
     if not neutral or math.log1p(-min(coalescence, 0.999)) >= _COALESCENCE_RATIO * math.log1p(-min(neutral, 0.999)):
         return ()
     found, expected = 1 / coalescence, 1 / neutral
-    text = f"the extinctions of a replica descend from about {found:.0f} runs, and by chance {expected:.0f} would"
+    kind = "extinctions" if is_extinction(process) else "arrivals"
+    text = f"the {kind} of a replica descend from about {found:.0f} runs, and by chance {expected:.0f} would"
     return (Caveat("few-ancestors", text),)
 
 
@@ -160,7 +165,7 @@ def _combine(table: Floats) -> tuple[float, float]:
 
 
 def _replica(plan: _FluxPlan, seed: np.random.SeedSequence, stop: Stop) -> Floats:
-    """Run one replica. Return t, ln q, τ, ln P, the two probabilities of coalescence from `_split`, and the events."""
+    """Run one replica. Return t, ln q, τ, ln p, the two probabilities of coalescence from `_split`, and the events."""
     found = plan.interfaces
     trials = Trials(plan.process, np.random.default_rng(seed), stop, found.event_limit)
     upper, lower = found.levels_down[:2]

@@ -1,6 +1,7 @@
-"""The pilot run of forward flux sampling, which finds the endemic state, places the interfaces and predicts the cost.
+"""The pilot run of forward flux sampling, which finds the basin, places the interfaces and predicts the cost.
 
-No estimate uses its samples, so its adaptive choices bias nothing.
+The basin is the long-lived state outside the target, such as the endemic state. No estimate uses the samples of the
+pilot run, so its adaptive choices bias nothing.
 """
 
 import math
@@ -13,7 +14,7 @@ from symsis.errors import MethodError, NotApplicableError
 from symsis.sampling.options import SamplingOptions, Stop
 from symsis.sampling.processes.interface import Process, States
 from symsis.sampling.rare_events.interfaces import Interfaces, Stage
-from symsis.sampling.rare_events.trials import MAX_DEPTH, Arrivals, Trials
+from symsis.sampling.rare_events.trials import MAX_DEPTH, Arrivals, Trials, is_extinction, may_be_impossible
 from symsis.sampling.replicas import child, run_once
 
 WALKERS = 64
@@ -25,7 +26,7 @@ _MAX_BYTES = 2**26
 _CHANCE = 0.3
 """Interfaces are placed so that this share of the trials gets through."""
 _COMMON = 0.1
-"""Extinction is not rare if it ends this share of the cycles."""
+"""The target is not rare if it ends this share of the cycles."""
 _TRIAL_SECONDS = 2e-8
 """The cost of a trial besides its events."""
 
@@ -41,7 +42,7 @@ def place_interfaces(
     """Make the pilot run, and return the interfaces that it has placed.
 
     The result is None if there is nothing to gain from interfaces, so that the caller should make direct runs: either
-    extinction is common, or runs reach the endemic state too seldom for it to matter for the mean time. The pilot run
+    the target is not rare, or runs reach the basin too seldom for it to matter for the mean time. The pilot run
     may take a fifth of `within` seconds. It ends early, with interfaces that stop short of 0, once a run from the start
     is seen to last more than e^`max_log_cycles` cycles.
     """
@@ -72,8 +73,12 @@ class _InterfacePilot(Trials):
         if self.spent > self.seconds:
             raise NotApplicableError(f"even its pilot run would take more than {self.seconds:g} s")
 
+    @property
+    def _basin(self) -> str:
+        return "the endemic state" if is_extinction(self.process) else "the long-lived state"
+
     def order_parameters(self, states: States) -> Floats:
-        return self.walk(states, 0, math.inf, 0).order_parameters
+        return self.sure_walk(states, 0, math.inf, 0).order_parameters
 
     def place_interfaces(self, error: float, max_log_cycles: float) -> Interfaces | None:
         if (settled := self._settle()) is None:
@@ -96,7 +101,7 @@ class _InterfacePilot(Trials):
         stages_down, _ = self._add_interfaces(exits, levels_down, 0, upper - lower, max_log_cycles - log_up)
         log_gain = log_up - sum(stage.log_chance for stage in stages_down) + math.log(events / stages_up[0].events)
         if levels_down[-1] == 0 and log_gain < math.log(error) - 7 - math.sqrt(len(stages_up) + len(stages_down)):
-            return None  # the runs that become endemic are too rare to count, long as they last
+            return None  # the runs that reach the basin are too rare to count, long as they last
         warm_up, survival = self._warm_up(start, lower, upper, self.process.counts(entries)[:, watched], watched)
         return Interfaces(
             tuple(levels_up),
@@ -112,10 +117,10 @@ class _InterfacePilot(Trials):
         )
 
     def _settle(self) -> tuple[States, Floats, int, Mask] | None:
-        """Relax walkers to the endemic state, in rounds of doubling length, until their counts are stationary.
+        """Relax walkers to the basin, in rounds of doubling length, until their counts are stationary.
 
         Returns the states, a sample of the order parameter, the events of the last round and the species that were
-        judged; or None if nearly all walkers die out first.
+        judged; or None if nearly all walkers reach the target first.
         """
         states = self.process.established(WALKERS, self.rng)
         events = 8
@@ -124,7 +129,7 @@ class _InterfacePilot(Trials):
             tally = np.ones(self.process.counts(states).shape[1], dtype=bool)
             for _ in range(8):
                 before = self.process.counts(states)
-                walk = self.walk(states, 0, math.inf, events)
+                walk = self.sure_walk(states, 0, math.inf, events)
                 alive = walk.order_parameters > 0
                 if (survival := survival * alive.mean()) < 0.02:
                     return None
@@ -140,7 +145,7 @@ class _InterfacePilot(Trials):
     def _cycles(self, states: States, lower: float, upper: float) -> tuple[States, States, float] | None:
         """Run a few cycles. Return the states on leaving the basin and on coming back, and the events of a cycle.
 
-        The result is None if many cycles end in extinction.
+        The result is None if many cycles end in the target.
         """
         exits, entries, chances = [], [], []
         for k in range(4):
@@ -169,7 +174,7 @@ class _InterfacePilot(Trials):
                 if (distance <= 0.5 * usual.std(axis=0) + 0.1).all():
                     return cycles, survival
         raise MethodError(
-            f"hardly any of {count:,} runs from this start settle in the endemic state, yet those few may decide the "
+            f"hardly any of {count:,} runs from this start settle in {self._basin}, yet those few may decide the "
             "mean time; choose a start nearer to that state, or the method exact"
         )
 
@@ -212,7 +217,7 @@ class _InterfacePilot(Trials):
             else:
                 raise MethodError(
                     f"hardly any of {count:,} trials get on from {self.place(states)}"
-                    + ("; extinction may be impossible" if down else " towards the endemic state")
+                    + (f"; {may_be_impossible(self.process)}" if down else f" towards {self._basin}")
                 )
         if level != goal:  # the values are discrete: move the interface to where the trials have landed
             order_parameters = self.order_parameters(arrivals.states)

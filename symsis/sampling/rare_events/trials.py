@@ -1,4 +1,4 @@
-"""The moves of forward flux sampling: cycles in the endemic state, and the crossing from one interface to the next."""
+"""The moves of forward flux sampling: cycles in the long-lived state, and crossings from interface to interface."""
 
 import math
 from collections.abc import Sequence
@@ -7,7 +7,7 @@ from typing import NamedTuple, NoReturn
 
 import numpy as np
 
-from symsis.arrays import Floats, Ints
+from symsis.arrays import Floats, Ints, Mask
 from symsis.errors import NotApplicableError
 from symsis.sampling.options import Stop
 from symsis.sampling.processes.interface import ENDLESS, Bound, Process, States, Walk, kernel_seed
@@ -17,7 +17,22 @@ MAX_DEPTH = 60
 
 
 class TrappedError(NotApplicableError):
-    """A walker stays between two interfaces for far longer than the endemic state takes to relax."""
+    """A walker is lost, or stays between two interfaces for far longer than the long-lived state takes to relax."""
+
+
+def is_extinction(process: Process) -> bool:
+    """Whether the target is extinction, which is certain to come."""
+    return process.system.model.target is None
+
+
+def may_be_impossible(process: Process) -> str:
+    """Word the suspicion that no way leads to the target."""
+    return "extinction may be impossible" if is_extinction(process) else f"{process.system.target} may be out of reach"
+
+
+def under_way(walk: Walk) -> Mask:
+    """Mark the walkers that have neither reached the target nor been lost."""
+    return (walk.order_parameters > 0) & (walk.order_parameters < math.inf)
 
 
 class Arrivals(NamedTuple):
@@ -28,13 +43,13 @@ class Arrivals(NamedTuple):
     chance: float
     """The estimated probability that a trial reaches the goal."""
     time: float
-    """The mean time of all trials, until they got through or were lost."""
+    """The mean time of all trials, until they got through or fell back."""
     trials: Ints | None = None
     """The row at which each arrival set out; None for one variable, where a trial's past does not matter."""
 
 
 class BasinCycle(NamedTuple):
-    """One cycle of each walker: from the basin down to the first interface, and back unless it dies out first."""
+    """One cycle of each walker: from the basin down to the first interface, and back unless it reaches the target."""
 
     exits: States
     """The state of each walker as it reached the first interface."""
@@ -58,14 +73,21 @@ class Trials:
         self.spend(walk.events)
         return walk
 
+    def sure_walk(self, states: States, low: Bound, high: Bound, limit: int) -> Walk:
+        """Walk for a sampler that knows only one end. Raise TrappedError if a walker is lost."""
+        walk = self.walk(states, low, high, limit)
+        if (lost := np.isinf(walk.order_parameters)).any():
+            raise TrappedError(f"runs can be lost, as at {self.place(states[lost])}")
+        return walk
+
     def spend(self, events: int) -> None:
         """Count the events of one call of a kernel, and stop if the replica has been cancelled."""
         self.events += events
         self.stop.check()
 
     def leave(self, states: States, low: float, high: float) -> Walk:
-        """Move the walkers until all have left the bounds. Raise TrappedError if one meets the limit on events."""
-        walk = self.walk(states, low, high, self.event_limit)
+        """Move the walkers until all have left the bounds. Raise TrappedError if one is lost or meets the limit."""
+        walk = self.sure_walk(states, low, high, self.event_limit)
         if (
             2 * walk.events >= self.event_limit
             and (inside := (low < walk.order_parameters) & (walk.order_parameters < high)).any()
@@ -81,7 +103,7 @@ class Trials:
         raise TrappedError(f"trials are caught in a second long-lived state, near {self.place(states)}")
 
     def cross(self, states: States, levels: Sequence[float]) -> Arrivals:
-        """Move trials from `levels[-2]` on to `levels[-1]`. One that is back at `levels[0]` is lost.
+        """Move trials from `levels[-2]` on to `levels[-1]`. One that is back at `levels[0]` has failed.
 
         Trials that turn back are pruned: at each interface between that they recross, every other trial is dropped and
         the rest count double.
@@ -113,7 +135,7 @@ class Trials:
         return Arrivals(np.concatenate(arrived), weights, chance, time / count, np.concatenate(trials))
 
     def cycle(self, states: States, lower: float, upper: float) -> BasinCycle:
-        """Move each walker down to `lower`, and then on until it is back at `upper` or has died out."""
+        """Move each walker down to `lower`, and then on until it is back at `upper` or has reached the target."""
         down = self.leave(states, lower, math.inf)
         exits = states.copy()
         up = self.leave(states, 0, upper)

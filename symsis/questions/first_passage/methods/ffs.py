@@ -6,7 +6,7 @@ from symsis.sampling.processes.interface import Process
 
 
 class ForwardFlux(Sampler):
-    """Forward flux sampling, or a weighted ensemble if there are slow variables. Its cost is a power of ln T."""
+    """Forward flux sampling, or a weighted ensemble for slow variables or several ends. It costs a power of ln T."""
 
     name = "ffs"
     summary = "forward flux sampling"

@@ -6,7 +6,7 @@ from symsis.sampling.processes.interface import Process
 
 
 class Gillespie(Sampler):
-    """The mean over direct runs of Gillespie's algorithm. Its cost grows in proportion to T."""
+    """The mean over direct runs of Gillespie's algorithm. Its cost grows in proportion to T, and to 1/P."""
 
     name = "gillespie"
     summary = "direct runs"

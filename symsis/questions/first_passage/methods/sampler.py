@@ -4,14 +4,14 @@ from abc import abstractmethod
 
 from symsis.questions.comparison import sampled_caveats
 from symsis.questions.first_passage.problem import ExtinctionMethod, Problem
-from symsis.questions.first_passage.result import ExtinctionTime
+from symsis.questions.first_passage.result import ExtinctionTime, PassageTime
 from symsis.sampling.options import SampledEstimate, SamplingOptions
 from symsis.sampling.processes.interface import Process
 from symsis.watch import Watch
 
 
 class Sampler(ExtinctionMethod):
-    """A method that estimates ln T from runs of the stochastic process, to a target standard error."""
+    """A method that estimates ln T, and ln P if the target may be missed, from runs of the stochastic process."""
 
     samples = True
     rank = 1
@@ -23,11 +23,18 @@ class Sampler(ExtinctionMethod):
     def run(self, problem: Problem, watch: Watch) -> ExtinctionTime:
         estimate = self.estimate(problem.process, problem.options(self, watch), problem.time_budget)
         problem.notes += [f"{self.name}: {estimate.note}"] if estimate.note else []
-        return ExtinctionTime(
+        row = ExtinctionTime(
             self.name,
             estimate.value,
             estimate.stderr,
             events=estimate.events,
             stopped=estimate.stopped,
             caveats=sampled_caveats(estimate),
+        )
+        if problem.system.target.is_extinction:
+            return row
+        return PassageTime(
+            **vars(row),
+            log_probability=estimate.log_probability,
+            log_probability_stderr=estimate.log_probability_stderr,
         )

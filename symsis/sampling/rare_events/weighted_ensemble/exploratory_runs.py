@@ -1,4 +1,4 @@
-"""A first look at a process: plain runs from the start and from each state that may hold the infection long."""
+"""A first look at a process: plain runs from the start and from each state where a run may stay long."""
 
 import math
 from typing import NamedTuple
@@ -9,7 +9,7 @@ from symsis.arrays import Floats
 from symsis.sampling.options import SamplingOptions, Stop
 from symsis.sampling.packing import packed, unpacked
 from symsis.sampling.processes.interface import CoordinateProcess, States
-from symsis.sampling.rare_events.trials import Trials
+from symsis.sampling.rare_events.trials import Trials, under_way
 from symsis.sampling.replicas import child, run_once
 
 _WALKERS = 64
@@ -22,20 +22,24 @@ class ExploratoryRuns(NamedTuple):
     """What short plain runs have shown of a process."""
 
     basis_states: States
-    """States that may hold the infection long, the endemic one first."""
+    """States where a run may stay long, such as the endemic one."""
     sample: States
-    """Living walkers that set out from the first basis state, taken at the last times at which many were left."""
+    """Walkers under way that set out from the first basis state, taken at the last times at which many were left."""
     lifetimes: Floats
-    """The mean events of a run from the start and from each basis state; infinite unless all runs died out."""
+    """The mean events of a run from the start and from each basis state; infinite unless all runs ended."""
     events: int
 
 
-def explore(process: CoordinateProcess, options: SamplingOptions, seconds: float) -> ExploratoryRuns:
-    """Make short plain runs from the start and from each basis state, in well under the given seconds."""
+def explore(process: CoordinateProcess, options: SamplingOptions, seconds: float) -> tuple[ExploratoryRuns, float]:
+    """Make short plain runs from the start and from each basis state, in well under the given seconds.
+
+    The second result is the share of the runs from the start that were not lost.
+    """
     found = run_once(_explore, (process, seconds), child(options.seed, 0, 2), options, "pilot run")
-    basis_states, sample, lifetimes, events = unpacked(found)
+    basis_states, sample, lifetimes, events, *lost = unpacked(found)
     kind = process.initial(1, np.random.default_rng(0)).dtype
-    return ExploratoryRuns(basis_states.astype(kind), sample.astype(kind), lifetimes, int(events))
+    seen = ExploratoryRuns(basis_states.astype(kind), sample.astype(kind), lifetimes, int(events))
+    return seen, 1 - float(sum(lost)) / _WALKERS
 
 
 def _explore(shared: tuple[CoordinateProcess, float], seed: np.random.SeedSequence, stop: Stop) -> Floats:
@@ -46,24 +50,28 @@ def _explore(shared: tuple[CoordinateProcess, float], seed: np.random.SeedSequen
     each = _WALKERS * process.event_seconds * len(origins)
     generations, allowed = _GENERATIONS * int(process.counts(basis_states).max()), seconds / 10 / each
     usual = min(max(_SECONDS / each, generations), allowed)
-    # In a large population a pilot run is slow, so it is worth waiting for runs that are seen to die out.
+    # In a large population a pilot run is slow, so it is worth waiting for runs that are seen to end.
     most = 5 * allowed if generations > _SECONDS / each else usual
-    samples, lifetimes = zip(*(_follow(trials, states, usual, most) for states in origins), strict=True)
-    return packed(basis_states, samples[1], lifetimes, trials.events)
+    samples, lifetimes, lost = zip(*(_follow(trials, states, usual, most) for states in origins), strict=True)
+    return packed(basis_states, samples[1], lifetimes, trials.events, lost[0])
 
 
-def _follow(trials: Trials, states: States, usual: float, most: float) -> tuple[States, float]:
-    """Run these walkers for the `usual` events, and up to `most` while they keep dying out.
+def _follow(trials: Trials, states: States, usual: float, most: float) -> tuple[States, float, int]:
+    """Run these walkers for the `usual` events, and up to `most` while they keep ending.
 
-    Returns late living states, and the mean events if all runs have ended.
+    Returns late states of runs under way, the mean events if all runs have ended, and the number that were lost.
     """
-    before, walked, snapshots = trials.events, 0, [states.copy()]
+    before, walked, lost, snapshots = trials.events, 0, 0, [states.copy()]
     living = [len(states)] * 4
     while len(states) and walked < (most if living[-1] <= 0.9 * living[-4] or living[-1] < 4 else usual):
         limit = 1 + walked // 3
         walk = trials.walk(states, 0, math.inf, limit)
-        states, walked = states[walk.order_parameters > 0], walked + limit
+        states, walked, lost = (
+            states[under_way(walk)],
+            walked + limit,
+            lost + int(np.isinf(walk.order_parameters).sum()),
+        )
         living.append(len(states))
         if len(states) >= _WALKERS // 4:
             snapshots = [*snapshots[-3:], states.copy()]
-    return np.concatenate(snapshots), math.inf if len(states) else (trials.events - before) / _WALKERS
+    return np.concatenate(snapshots), math.inf if len(states) else (trials.events - before) / _WALKERS, lost

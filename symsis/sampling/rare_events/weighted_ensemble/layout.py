@@ -11,6 +11,15 @@ from symsis.sampling.rare_events.weighted_ensemble.thinning import Thinning
 from symsis.sampling.rare_events.weighted_ensemble.walkers import Walkers, WeightedEnsemble
 
 
+class Rivalry(NamedTuple):
+    """What more the pilot run has found if the target is not extinction, so that a run may be lost."""
+
+    log_probability: float
+    """Its own estimate of ln P."""
+    ages: Floats
+    """The mean time since the start of the walkers in each bin."""
+
+
 class BinLayout(NamedTuple):
     """The bins and walkers that the pilot run has left, with its rough measurements."""
 
@@ -20,7 +29,7 @@ class BinLayout(NamedTuple):
     log_time: float
     """The pilot run's own estimate of ln T."""
     rarity: float
-    """About one in so many runs lasts long enough to count for T."""
+    """About one in so many runs counts for T, as it reaches the target and lasts long enough."""
     variance: float
     """The variance of ln T from one step of the ensemble, if its walks were independent."""
     memory: float
@@ -28,7 +37,7 @@ class BinLayout(NamedTuple):
     seconds: float
     """The predicted seconds of one step."""
     event_rate: float
-    """Events in a unit of time, in the mean over a run."""
+    """The mean events of a run, over T."""
     unreached_state: float
     """Whether the start may lead to a long-lived state by a way that the bins do not cover."""
     events: float

@@ -14,14 +14,17 @@ import numpy as np
 
 from symsis.arrays import Floats, Mask
 from symsis.sampling.options import Stop
+from symsis.sampling.packing import packed
 from symsis.sampling.processes.interface import Coordinates, Process, States
-from symsis.sampling.rare_events.trials import Trials
+from symsis.sampling.rare_events.trials import Trials, is_extinction
 from symsis.sampling.rare_events.weighted_ensemble import grid
 from symsis.sampling.rare_events.weighted_ensemble.diagnostics import NEGLIGIBLE, BinDiagnostics
 from symsis.sampling.rare_events.weighted_ensemble.exploration import PilotPropagator
 from symsis.sampling.rare_events.weighted_ensemble.exploratory_runs import ExploratoryRuns
-from symsis.sampling.rare_events.weighted_ensemble.flows import BinChain
+from symsis.sampling.rare_events.weighted_ensemble.flows import BinChain, Flows
 from symsis.sampling.rare_events.weighted_ensemble.layout import BinLayout
+from symsis.sampling.rare_events.weighted_ensemble.rival_ends import RivalChain
+from symsis.sampling.rare_events.weighted_ensemble.search import EndSearch
 from symsis.sampling.rare_events.weighted_ensemble.thinning import Thinning, thinning
 from symsis.sampling.rare_events.weighted_ensemble.walkers import Walkers, WeightedEnsemble
 
@@ -33,6 +36,8 @@ _FEWEST = 3.0
 """The smallest target count of walkers in a bin."""
 _STEEP = 2.0
 """A gap is halved where the weight falls across it by more than e to this power."""
+_SHORTEST = 8
+"""The lowest limit on the events of a walk."""
 _SLOW = 20.0
 """A label that stays the same for more steps than this hides a slow variable within its bin."""
 
@@ -54,7 +59,7 @@ class _OverBudgetError(Exception):
 
 
 def pilot(given: PilotInput, seed: np.random.SeedSequence, stop: Stop) -> Floats:
-    """Make the pilot run, and return a packed `BinLayout`.
+    """Make the pilot run, and return a packed `BinLayout`; unless the target is extinction, with a `Rivalry`.
 
     If the time budget runs out, the row holds just two numbers: the events, and the index of a coordinate that changed
     too seldom, or -1.
@@ -62,7 +67,7 @@ def pilot(given: PilotInput, seed: np.random.SeedSequence, stop: Stop) -> Floats
     trials = Trials(given.process, np.random.default_rng(seed), stop)
     run = _BinPilot(given, trials)
     try:
-        return run.layout().packed()
+        return run.rounds()
     except _OverBudgetError:
         return np.array([trials.events, [*run.unexplored, -1][0]], dtype=float)
 
@@ -77,6 +82,7 @@ class _BinPilot:
         self.tolerances = np.full(len(self.coordinates.names), _STEEP)
         self.unexplored: list[int] = []
         self.seconds, self.budget = 0.0, given.seconds
+        self.search = None if is_extinction(trials.process) else EndSearch(trials)
 
     def _spend(self, seconds: float) -> None:
         self.seconds += seconds
@@ -84,9 +90,8 @@ class _BinPilot:
             raise _OverBudgetError
 
     def _positions(self, states: States) -> Floats:
-        return np.column_stack(
-            [self.trials.walk(states, 0, math.inf, 0).order_parameters, self.coordinates.positions(states)]
-        )
+        orders = self.trials.walk(states, 0, math.inf, 0).order_parameters
+        return np.column_stack([np.where(np.isinf(orders), self.unit, orders), self.coordinates.positions(states)])
 
     def _empty_ensemble(self) -> WeightedEnsemble:
         reached = self._positions(np.concatenate([self.basis_states, self.trials.process.initial(8, self.trials.rng)]))
@@ -100,10 +105,16 @@ class _BinPilot:
             axes, points, np.full(self.entries, _FEWEST + 1), np.zeros(self.entries), walkers, limit
         )
 
-    def layout(self) -> BinLayout:
-        """Run rounds until the grid and the estimate of ln T no longer change, and return the final layout."""
+    def _chain(self, flows: Flows, ensemble: WeightedEnsemble) -> BinChain:
+        levels = np.where(ensemble.points[:, 0] < 0, len(ensemble.axes[0]), ensemble.points[:, 0])
+        if self.search is None:
+            return BinChain(flows, levels)
+        return RivalChain(flows, levels, self.search.suspects(flows, ensemble.walkers))
+
+    def rounds(self) -> Floats:
+        """Run rounds until the grid and the estimates no longer change, and pack the final layout."""
         ensemble, sources, lightest = self._empty_ensemble(), np.ones(self.entries), NEGLIGIBLE
-        steps, before, steady_rounds, unweighted = 24, math.inf, 0, True
+        steps, before, steady_rounds, unweighted = 24, np.full(2, math.inf), 0, True
         while True:
             propagator = PilotPropagator(
                 self.trials,
@@ -121,36 +132,49 @@ class _BinPilot:
             record = propagator.run(steps)
             seconds = (self.seconds - started) / steps
             grown = propagator.ensemble
-            chain = BinChain(record.flows, np.where(grown.points[:, 0] < 0, len(grown.axes[0]), grown.points[:, 0]))
+            chain = self._chain(record.flows, grown)
             self._spend(chain.seconds)
             # The basis states add a tenth to T, so that they are explored even if no run from the start gets there.
-            sources = np.append(1, 0.1 * np.minimum(chain.times[0] / chain.times[1 : self.entries], 1))
+            sources = np.append(
+                1, 0.1 * (chain.stakes[0] / np.maximum(chain.stakes[1 : self.entries], chain.stakes[0]))
+            )
             diagnostics = BinDiagnostics(grown, chain.solve(sources), self._change_rates(grown))
             solution = diagnostics.solution
-            lightest = NEGLIGIBLE * chain.times[0] / chain.times.max() * (1e-4 if solution.guessed > 0.05 else 1)
-            log_time, error = math.log(solution.time), math.sqrt(solution.variances.sum())
+            lightest = chain.lightest(NEGLIGIBLE) * (1e-4 if solution.guessed > 0.05 else 1)
+            found = np.array([math.log(solution.time), solution.log_probability])
+            error = math.sqrt(solution.variances.sum())
             kept, crowded = self._kept(diagnostics, lightest)
             axes = self._axes(diagnostics, kept, crowded)
             self.unexplored = self._unexplored(diagnostics, lightest, crowded)
             same = all(0 <= len(new) - len(old) <= 2 for new, old in zip(axes, grown.axes, strict=True))
             new_importance = solution.importances[len(ensemble.points) :].sum() / solution.importances.sum()
-            agreed = abs(log_time - before) < 0.2 + 3 * error
+            agreed = np.abs(found - before).max() < 0.2 + 3 * error
             sound = solution.guessed < 0.05 and error < 0.5 and not self.unexplored
             steady_rounds = steady_rounds + 1 if same and sound and agreed and new_importance < 0.03 else 0
             logging.getLogger("symsis").debug(
-                "pilot: %d steps, %d bins, ln T = %.2f ± %.2f", steps, chain.size, log_time, error
+                "pilot: %d steps, %d bins, ln T = %.2f, ln P = %.2f, ± %.2f", steps, chain.size, *found, error
             )
             if steady_rounds and unweighted:
                 unweighted, steady_rounds = False, 0
             elif steady_rounds:
                 return self._finished(diagnostics, kept, crowded, seconds)
+            if self.search is not None:
+                self.search.require_progress(diagnostics)
             ensemble = grid.regridded(self._reweighted(diagnostics, kept), kept, axes, self.entries)
-            ensemble = replace(ensemble, thinning=self._thinning(diagnostics))
-            if record.unfinished > 0.4:
-                ensemble = replace(ensemble, limit=2 * ensemble.limit)
+            limit = self._limit(diagnostics, record.unfinished)
+            ensemble = replace(ensemble, thinning=self._thinning(diagnostics), limit=limit)
             if same and (new_importance < 0.1 or not sound):
                 steps = math.ceil(steps * 1.4)
-            before = log_time
+            before = found
+
+    def _limit(self, diagnostics: BinDiagnostics, unfinished: float) -> int:
+        """Lengthen the walks if many are `unfinished`, unless a coordinate is quicker than the order parameter."""
+        limit = diagnostics.ensemble.limit
+        if self.search is None:
+            return 2 * limit if unfinished > 0.4 else limit
+        if diagnostics.leaps(_STEEP):
+            return max(limit // 2, _SHORTEST)
+        return 2 * limit if unfinished > 0.4 and diagnostics.residences[:-1].min() > 4 else limit
 
     def _unexplored(self, diagnostics: BinDiagnostics, lightest: float, crowded: bool) -> list[int]:
         """List the coordinates that are not yet explored. If the grid is `crowded`, only important bins count."""
@@ -212,6 +236,8 @@ class _BinPilot:
             return axes
         for k, tolerance in enumerate(self.tolerances):
             gaps = diagnostics.steep(k, tolerance)
+            if self.search is not None and k < len(axes) - 1:
+                gaps |= diagnostics.brinks(k, tolerance + 1) | diagnostics.uneven(k, 0.75 * tolerance)
             if k and residences[k] > _SLOW and tolerance == _STEEP and kept.sum() < 0.35 * self.capacity:
                 gaps[:] = True
             axes[k] = grid.halved(axes[k], gaps, 1 if k else max(self.unit / 2, 1))
@@ -239,8 +265,8 @@ class _BinPilot:
         walk = self.trials.walk(states, 0, math.inf, ensemble.limit // 8)
         return walk.events / float(walk.times.sum())
 
-    def _finished(self, diagnostics: BinDiagnostics, kept: Mask, crowded: bool, seconds: float) -> BinLayout:
-        """Make the final layout, in which only the start feeds the ensemble and unimportant bins are dropped."""
+    def _finished(self, diagnostics: BinDiagnostics, kept: Mask, crowded: bool, seconds: float) -> Floats:
+        """Pack the final layout, in which only the start feeds the ensemble and unimportant bins are dropped."""
         chain = diagnostics.chain
         diagnostics = BinDiagnostics(diagnostics.ensemble, chain.solve(np.ones(1)), diagnostics.change_rates)
         solution, scores = diagnostics.solution, self._scores(diagnostics)
@@ -256,24 +282,32 @@ class _BinPilot:
             for k in range(1, len(axes) - 1)
         ]
         memory = float(np.max(diagnostics.residences[1:-1] * coarse, initial=diagnostics.residences[0]))
-        ensemble = grid.regridded(ensemble, kept, list(axes), self.entries)
-        rarity = float((solution.visits / solution.time * chain.durations) @ (chain.times / solution.time))
-        cut_off = (solution.visits[self.entries :] == 0) & (chain.times[self.entries :] > 10 * solution.time)
-        return BinLayout(
-            ensemble,
-            _modal_bins(ensemble),
+        final = grid.regridded(ensemble, kept, list(axes), self.entries)
+        usual = solution.time if self.search is None else chain.times[0]
+        cut_off = (solution.visits[self.entries :] == 0) & (chain.times[self.entries :] > 10 * usual)
+        layout = BinLayout(
+            final,
+            _modal_bins(final, 0 if self.search is None else 4),
             math.log(solution.time),
-            rarity,
+            solution.rarity,
             variance,
             memory,
             seconds,
-            self._event_rate(ensemble),
+            self._event_rate(final) * (usual / solution.time),
             crowded and bool(cut_off.any()),
             self.trials.events,
-        )
+        ).packed()
+        if not isinstance(chain, RivalChain):
+            return layout
+        aged = grid.regridded(replace(ensemble, mean_weights=chain.usual_ages()), kept, list(axes), self.entries)
+        return packed(layout, solution.log_probability, aged.mean_weights)
 
 
-def _modal_bins(ensemble: WeightedEnsemble) -> Floats:
-    """Return the heaviest bin of each set of bins that differ only in the order parameter."""
+def _modal_bins(ensemble: WeightedEnsemble, fewest: int) -> Floats:
+    """Return the heaviest bin of each set of at least `fewest` bins that differ only in the order parameter.
+
+    The sets are small where the other coordinates all but fix the order parameter. The heaviest bin of all is kept.
+    """
     order = np.argsort(-ensemble.mean_weights, kind="stable")
-    return order[np.unique(ensemble.points[order, 1:], axis=0, return_index=True)[1]].astype(float)
+    _, firsts, sizes = np.unique(ensemble.points[order, 1:], axis=0, return_index=True, return_counts=True)
+    return order[firsts[(sizes >= fewest) | (firsts == 0)]].astype(float)

@@ -12,7 +12,7 @@ import numpy as np
 
 from symsis.arrays import Floats, Ints
 from symsis.sampling.processes.interface import CountProcess, States, kernel_seed
-from symsis.sampling.processes.ratecode import PROPOSED, compile_thinned
+from symsis.sampling.processes.ratecode import PROPOSED
 from symsis.sampling.rare_events.trials import Trials
 from symsis_ext import reactions
 
@@ -57,9 +57,7 @@ class Thinned:
     """Walks of a well-mixed population that also end at each proposal."""
 
     def __init__(self, process: CountProcess, thinning: Thinning) -> None:
-        self.process, self.floor, model = process, thinning.floor, process.system.model
-        self._infected = np.isin(model.species, model.infected).astype(float)
-        self._network = compile_thinned(process.system, *thinning)
+        self.process, self.floor, self._network = process, thinning.floor, process.thinned(*thinning)
 
     def walk(self, trials: Trials, states: States, low: Floats, high: Floats, limit: int) -> Branches:
         marked = np.zeros((len(states), states.shape[1] + 1), dtype=np.int64)
@@ -82,11 +80,11 @@ class Thinned:
         after = before + self.process.system.changes[proposed]
         shares = np.append(np.ones(len(states)), accepted)
         shares[rows] -= accepted
-        order_parameters[rows] = before @ self._infected
+        order_parameters[rows], onward = np.split(self.process.order_parameters(np.concatenate([before, after])), 2)
         return Branches(
             np.append(np.arange(len(states)), rows),
             shares,
             np.concatenate([marked[:, :-1], after]),
-            np.append(order_parameters, after @ self._infected),
+            np.append(order_parameters, onward),
             np.append(times, times[rows]),
         )

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from symsis.arrays import Floats, Ints
 from symsis.sampling.processes.interface import Coordinates, States, kernel_seed
 from symsis.sampling.rare_events.trials import Trials
-from symsis.sampling.rare_events.weighted_ensemble.flows import EXTINCT, Flows, totals
+from symsis.sampling.rare_events.weighted_ensemble.flows import LOST, REACHED, Flows, totals
 from symsis.sampling.rare_events.weighted_ensemble.thinning import Branches, Thinned, Thinning
 from symsis_ext.bins import BinMapper, FlowTally, split_and_merge
 
@@ -71,8 +71,10 @@ class Record(NamedTuple):
     flows: Flows
     unfinished: float
     """The share of the walks that met the limit on events."""
-    deaths: Floats
-    """The weight that died out, for each ancestor that had any."""
+    arrivals: Floats
+    """The weight that reached the target, for each ancestor that had any."""
+    losses: Floats
+    """The same for the weight that was lost."""
 
 
 def nearest(axes: tuple[Floats, ...], positions: Floats) -> Labels:
@@ -86,7 +88,8 @@ def nearest(axes: tuple[Floats, ...], positions: Floats) -> Labels:
 class Propagator:
     """Moves an ensemble without bias, and feeds it at every step with the weight 1 from the start.
 
-    A walker in one of the `modal_bins` has forgotten its past, and so counts as a new ancestor.
+    A walker in one of the `modal_bins` has forgotten its past, and so counts as a new ancestor. If the usual `ages`
+    in the bins are given, each walker carries its own age, the time since the start, which begins as that of its bin.
     """
 
     _memory = 300.0
@@ -101,6 +104,7 @@ class Propagator:
         ensemble: WeightedEnsemble,
         modal_bins: Ints | None = None,
         capacity: int = 0,
+        ages: Floats | None = None,
     ) -> None:
         self.trials, self.coordinates, self._ensemble = trials, coordinates, ensemble
         self.walkers, self._mapper = ensemble.walkers, BinMapper(ensemble.axes, ensemble.points, capacity)
@@ -109,13 +113,15 @@ class Propagator:
         self._mean_weights = np.append(ensemble.mean_weights, np.zeros(room))
         self._modal_bins = np.isin(np.arange(len(self._target_counts)), [0] if modal_bins is None else [0, *modal_bins])
         self._ancestors, self._born = np.arange(len(self.walkers.bins)), len(self.walkers.bins)
+        self._usual_ages = None if ages is None else np.where(ages > 0, ages, 1)
+        self._ages = np.zeros(0) if ages is None else ages[self.walkers.bins]
         self._marks = np.append(ensemble.axes[0], math.inf)
         process, rare = trials.process.in_counts, ensemble.thinning.reactions
         self._thinned = Thinned(process, ensemble.thinning) if rare and process is not None else None
 
     def run(self, steps: int) -> Record:
         """Take so many steps. In each, every walker makes one walk, and then walkers are split and merged by bin."""
-        tally, unfinished, deaths = FlowTally(), [], []
+        tally, aged, unfinished, ended = FlowTally(), FlowTally(), [], []
         starts = self._starts()
         for _ in range(steps):
             fresh = self._entering(starts)
@@ -132,19 +138,27 @@ class Propagator:
                 self._positions(walk.states, walk.order_parameters), labels, bins, weights, self._lightest
             )
             tally.add(bins, ends, counted[walk.walkers] * walk.shares, walk.times)
-            dead = np.flatnonzero(ends == EXTINCT)
-            deaths.append((ancestors[walk.walkers[dead]], weights[dead]))
+            done = np.flatnonzero(ends < 0)
+            ended.append((ends[done], ancestors[walk.walkers[done]], weights[done]))
             seed = kernel_seed(self.trials.rng)
-            parents, weights = split_and_merge(
-                ends, weights, self._target_counts, self._mean_weights, self._memory, seed
-            )
+            parents, after = split_and_merge(ends, weights, self._target_counts, self._mean_weights, self._memory, seed)
+            if self._usual_ages is not None:
+                ages = np.append(self._ages, np.zeros(len(fresh.bins)))[walk.walkers]
+                aged.add(bins, ends, weights * (ages / self._usual_ages[bins]), walk.times)
+                self._ages = (ages + walk.times)[parents]
             self.walkers = Walkers(
-                walk.states.take(parents, axis=0), labels.take(parents, axis=0), ends[parents], weights
+                walk.states.take(parents, axis=0), labels.take(parents, axis=0), ends[parents], after
             )
             self._ancestors = ancestors[walk.walkers[parents]]
-        lines, weights = map(np.concatenate, zip(*deaths, strict=True))
-        by_ancestor = totals(np.unique(lines, return_inverse=True)[1], weights)
-        return Record(Flows.of(tally.table()), float(np.mean(unfinished)), by_ancestor)
+        ends, lines, weights = map(np.concatenate, zip(*ended, strict=True))
+        by_ancestor = [
+            totals(np.unique(lines[ends == end], return_inverse=True)[1], weights[ends == end])
+            for end in (REACHED, LOST)
+        ]
+        table = tally.table()
+        if self._usual_ages is not None:  # both tallies have met the same links in the same order
+            table = np.column_stack([table, aged.table()[:, 3]])
+        return Record(Flows.of(table), float(np.mean(unfinished)), *by_ancestor)
 
     def _positions(self, states: States, order_parameters: Floats) -> Floats:
         return np.column_stack([order_parameters, self.coordinates.positions(states)])

@@ -10,7 +10,7 @@ from symsis.sampling.options import Stop
 from symsis.sampling.processes.communities import communities
 from symsis.sampling.processes.mixed import MixedProcess
 from symsis.sampling.rare_events.trials import Trials
-from symsis.sampling.rare_events.weighted_ensemble.flows import EXTINCT, BinChain, Flows
+from symsis.sampling.rare_events.weighted_ensemble.flows import REACHED, BinChain, Flows
 from symsis.sampling.rare_events.weighted_ensemble.thinning import Thinned, Thinning
 from symsis_ext.bins import BinMapper, FlowTally, split_and_merge
 from symsis_ext.passage import Passage
@@ -54,9 +54,9 @@ def test_a_bin_that_no_walker_has_left_shows_as_a_guess():
     def chain(*links):
         return BinChain(Flows.of(np.array([[*link, 10, 1, 1] for link in links])), np.arange(3)).solve(np.ones(1))
 
-    known = chain((0, 1), (1, EXTINCT), (1, 2), (2, 1))
+    known = chain((0, 1), (1, REACHED), (1, 2), (2, 1))
     assert (known.time, known.guessed) == (pytest.approx(4), 0)
-    assert chain((0, 1), (1, EXTINCT), (1, 2), (2, 2)).guessed > 0.5
+    assert chain((0, 1), (1, REACHED), (1, 2), (2, 2)).guessed > 0.5
 
 
 def test_a_label_changes_only_at_the_next_milestone():
@@ -65,7 +65,7 @@ def test_a_label_changes_only_at_the_next_milestone():
     for order_parameter in (19, 20, 11, 29, 30, 10, 0):
         bin_index = mapper.update(np.array([[order_parameter]], dtype=float), labels, bin_index, np.ones(1), 0)
         seen += bin_index.tolist()
-    assert seen == [0, 1, 1, 1, 2, 0, EXTINCT]
+    assert seen == [0, 1, 1, 1, 2, 0, REACHED]
 
 
 def test_the_tally_sums_each_link():
