@@ -124,7 +124,7 @@ def _lengthened(shared: tuple[Process, float, float], seed: np.random.SeedSequen
             return np.array([time, events / _PILOT_RUNS, False])
         # The events may grow exponentially with the time, so a step is as long as would about triple them.
         growth = math.log((events + 100) / (before + 100)) / math.log(factor)
-        factor = math.exp(min(1 / max(growth, 1e-3), 2 * math.log(factor), math.log(10)))
+        factor = max(math.exp(min(1 / max(growth, 1e-3), 2 * math.log(factor), math.log(10))), 1.1)
         time, before = min(time * factor, until), events
 
 

@@ -65,7 +65,7 @@ class SurvivalCurve:
     >>> import symsis
     >>> curve = symsis.survival("sis", {"beta": 2, "N": 600}, until=50, points=3, method="exact")["exact"]
     >>> float(curve.survival[-1]), f"{curve.complement[-1]:.1e}"
-    (1.0, '8.5e-49')
+    (1.0, '9.5e-49')
     """
 
     method: str

@@ -56,8 +56,8 @@ def memory_of(problem: Problem) -> Memory:
     except (NotApplicableError, MethodError) as error:
         watch.check("finding the long-lived state")
         return Memory(0, f"no long-lived state was found ({error})")
-    # A fluctuation needs about ½·ln N relaxation times to grow from the usual size to that of the population.
-    leaving = relaxation * (1 + math.log1p(_counts(system, well.x).max()) / 2)
+    # A fluctuation needs about ln N relaxation times to grow from a few individuals to the whole population.
+    leaving = relaxation * (1 + math.log1p(_counts(system, well.x).max()))
     return Memory(journey + leaving + _longest_wait(system, well.x))
 
 

@@ -61,8 +61,8 @@ class Survival(Result):
         columns: list[tuple[Text, list[Text]]] = [
             ("time", [row["time"] for row in rows]),
             ("method", [row["method"] for row in rows]),
-            ("survival", [_chance(row["log_survival"], row["stderr"]) for row in rows]),
-            (self._end, [_chance(row["log_complement"], row["stderr"]) for row in rows]),
+            ("survival", [_chance(row, "log_survival") for row in rows]),
+            (self._end, [_chance(row, "log_complement") for row in rows]),
             ("standard error", [rounded(row["stderr"], row["stderr"]) or None for row in rows]),
             ("caveats", [_verdict(row, notices) for row in rows]),
         ]
@@ -138,11 +138,14 @@ def _verdict(row: Record, notices: set[str]) -> str | None:
     return verdict(row | {"caveats": [each for each in row["caveats"] if each["code"] not in notices]})
 
 
-def _chance(log: float, stderr: float | None) -> Text:
+def _chance(row: Record, key: str) -> Text:
     """A chance with the digits that its error allows. One that is far below its error keeps two."""
+    log, stderr, rough = row[key], row["stderr"], any(each["code"] == "few-digits" for each in row["caveats"])
     if -math.inf < log < _LOG_SMALLEST:
         return Exponential(log)
     chance = math.exp(log)
+    if not chance and rough:
+        return "≈ 0"
     return rounded(chance, min(stderr, chance) if stderr else None)
 
 

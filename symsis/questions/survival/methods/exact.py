@@ -17,7 +17,7 @@ from symsis.watch import Watch
 if TYPE_CHECKING:
     from symsis.solvers.master.transient.solve import Transient
 
-_RESOLVED, _USELESS = 1e-6, 0.1
+_RESOLVED, _USELESS = 1e-6, 1e-2
 """With a relative error above the first a chance has a caveat, and above the second it is given as 0."""
 _SAME_SHARE = 1e-7
 
@@ -54,8 +54,8 @@ class ExactSurvival(SurvivalMethod):
         rough, useless = (np.append(False, ~curve.within(tolerance)) for tolerance in (_RESOLVED, _USELESS))
         if rough.any():
             power = math.ceil(curve.log_error[rough[1:]].max() / math.log(10))
-            message = f"the smaller of the two chances is known only to within 1e{power}, and is 0 if it has no digit"
-            caveats[Caveat("few-digits", message)] = rough
+            message = f"some small chances are known only to within 1e{power}, and are 0 if they lack two digits"
+            caveats[Caveat("few-digits", message, serious=power > -8)] = rough
             early = logs[1] < logs[0]
             logs = [np.where(useless & ~early, -np.inf, logs[0]), np.where(useless & early, -np.inf, logs[1])]
         quantiles = tuple(_quantile(transient, share) for share in SHARES[::-1])[::-1]

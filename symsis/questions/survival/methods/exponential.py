@@ -22,7 +22,7 @@ _SOURCES = ("exact", "asymptotic", "wkb", "ffs")
 _THEORY_ERROR = math.log(2) / 2
 """A reliable theory is right to a factor of two, which is taken as two standard errors."""
 _EXACT_ERROR, _QUICK_ERROR = 1e-9, 0.1
-_LONG, _LATE = 20, 5
+_LONG, _LATE = 15, 5
 """The mean must be at least the first of these times the delay, and a time at least the second."""
 
 

@@ -16,8 +16,8 @@ from symsis_ext.master import BandedChain
 
 TARGET, EDGE, LOST, UNDER_WAY = range(4)
 """Where a run can be: at the target, past the cut-off, where the target is out of reach, or none of these."""
-_SECONDS_PER_ENTRY = 2.5e-9
-_SECONDS_PER_STATE = 1.5e-7
+_SECONDS_PER_ENTRY = 4e-9
+_SECONDS_PER_STATE = 2e-7
 
 
 class Chances(NamedTuple):

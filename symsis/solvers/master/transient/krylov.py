@@ -24,21 +24,27 @@ from symsis.solvers.master.transient.generator import LOST, UNDER_WAY, Chances, 
 MAX_VECTORS = 160
 MAX_NUMBERS = 100_000_000
 """The most numbers in the basis, of 8 bytes each."""
-_USUAL_VECTORS = 30
-_BETWEEN_TESTS = 6
+_USUAL_VECTORS = _TAIL_STEPS = 30
+_TESTED = (2, 8, 14, 20, 26, 32, 40, 48, 58, 70, 84, 100, 118, 138)
+"""The sizes at which a space is compared with the last."""
+_EARLIEST = 0.03
+"""Modes that are over before this share of 1/s cannot be seen in R, so no earlier time is served."""
 _ROUNDING = 1e-15
+_SKEWED = 100
+"""Beyond this ratio of the start's parts along the eigenvectors to the start itself, the eigenvectors lose digits."""
 
 
 class KrylovSpace:
     """A small model of the chain that serves the times from about 1/`shift` to a few times 1/`stop`, and often more."""
 
     def __init__(
-        self, generator: Generator, stop: float, shift: float, enough: Callable[["KrylovSpace"], bool]
+        self, generator: Generator, stop: float | None, shift: float, enough: Callable[["KrylovSpace"], bool]
     ) -> None:
-        """Add vectors until the space is `enough`, or no more are allowed."""
+        """Add vectors until the space is `enough`, or no more are allowed. Without a `stop` it serves the far tail."""
         self._shift, self._lost_at_start = shift, generator.lost_at_start
-        log_scales = _log_scales(generator, stop)
+        log_scales = None if stop is None else _log_scales(generator, stop)
         resolvent = Resolvent(generator, shift)
+        log_scales = _tail_scales(generator, resolvent) if log_scales is None else log_scales
         log_times = resolvent.log_times(generator.log_start)
         self._log_early = generator.log_flows(log_times)
         """ln of the chance of each end within the first random time. The space starts from the runs that outlast it."""
@@ -65,28 +71,34 @@ class KrylovSpace:
                 vector -= overlaps @ basis[: k + 1]
             matrix[k + 1, k] = norm = np.linalg.norm(vector)
             closed = norm < _ROUNDING or k + 1 == generator.size
-            if closed or k + 1 == most or k % _BETWEEN_TESTS == 1:
+            if closed or k + 1 == most or k + 1 in _TESTED:
                 noise = _ROUNDING * (10 + np.abs(log_scales).max() / 10)
                 model = _Projection(matrix[: k + 1, : k + 1].copy(), flows[: k + 1].copy(), noise)
                 self._models = [model, model] if closed else [*self._models[-1:], model]
                 if closed or (len(self._models) > 1 and enough(self)):
                     break
             basis[k + 1] = vector / norm
+        self.vectors = k + 1
 
     @staticmethod
-    def seconds(generator: Generator) -> float:
-        """The usual time that it takes to make one."""
-        return generator.seconds(2, 2 * _USUAL_VECTORS) + 0.02
+    def seconds(generator: Generator, vectors: int = _USUAL_VECTORS) -> float:
+        """The foreseen time that it takes to make one with so many vectors."""
+        return generator.seconds(2, 2 * vectors) + 0.02 + 3e-7 * vectors**3 + 2e-9 * generator.size * vectors**2
 
-    def at(self, times: Floats) -> Chances:
-        """The chances at these positive times. The error is the change since fewer vectors, and that of rounding."""
+    def at(self, times: Floats, *, rounding: bool = True) -> Chances:
+        """The chances at these positive times.
+
+        The error is the change since fewer vectors, and that of `rounding`. Without the latter it is the part that more
+        vectors can still remove.
+        """
         with np.errstate(all="ignore"):  # far outside its times a model may overflow, and its error is then infinite
             (before, _), (values, noise) = (model.at(self._shift * times) for model in self._models)
-            errors = np.abs(values - before) + noise
+            errors = np.abs(values - before) + noise if rounding else np.maximum(np.abs(values - before) - noise, 0)
+            errors[self._shift * times < _EARLIEST] = np.inf
             early = np.where(np.isfinite(self._log_units), np.exp(self._log_early - self._log_units), 0)
             values[:, :UNDER_WAY] += early[:UNDER_WAY]
             errors[:, :UNDER_WAY] += 10 * _ROUNDING * early[:UNDER_WAY]
-            errors = np.where(np.isfinite(errors), np.maximum(errors, -values), np.inf) + 1e-300
+            errors = np.where(np.isfinite(errors), np.maximum(errors, -values * rounding), np.inf) + 1e-300
             logs = np.log(np.where(np.isfinite(errors), np.maximum(values, 0), 0)) + self._log_units
             log_errors = np.where(np.isfinite(self._log_units), np.log(errors) + self._log_units, -np.inf)
             logs[:, LOST] = np.logaddexp(logs[:, LOST], np.log(self._lost_at_start))
@@ -104,6 +116,16 @@ def _log_scales(generator: Generator, stop: float) -> Floats:
     return (log_times - resolvent.log_rewards(logsumexp(generator.log_outputs[used] - totals[used, None], axis=0))) / 2
 
 
+def _tail_scales(generator: Generator, resolvent: Resolvent) -> Floats:
+    """The same for the few runs that last long: each step of the resolvent is weighted up by as much as they decay."""
+    forward, backward = [generator.log_start], [generator.log_outputs[UNDER_WAY]]
+    for _ in range(_TAIL_STEPS):
+        forward.append(resolvent.log_times(forward[-1]))
+        backward.append(resolvent.log_rewards(backward[-1]))
+    tilt = np.arange(_TAIL_STEPS)[:, None] * (logsumexp(forward[-2]) - logsumexp(forward[-1]))
+    return np.asarray(logsumexp(forward[1:] + tilt, axis=0) - logsumexp(backward[1:] + tilt, axis=0)) / 2
+
+
 class _Projection:
     """The resolvent as a small `matrix`, with the `flows` of each basis vector to the ends after one more step."""
 
@@ -116,15 +138,22 @@ class _Projection:
         self._sizes = np.abs(shares)[:, None] * (np.abs(vectors.T) @ np.abs(flows))
         self._skew = float(np.abs(shares).sum())
         """How much larger than the start its parts along the eigenvectors are."""
+        self._last: tuple[Floats, Floats, Floats] | None = None
 
     def at(self, steps: Floats) -> tuple[Floats, Floats]:
         """What each output is after the times `steps`/s, and its rounding error."""
+        if self._last is not None and np.array_equal(self._last[0], steps):
+            return self._last[1].copy(), self._last[2]
         values, noise = self._by_modes(steps)
+        noise *= max(self._skew / _SKEWED, 1)
         stiffness = 1 / np.abs(self._values).min()
-        if self._skew > 1e3 and stiffness < 1e9:
-            bound = self._noise * (1 + steps * stiffness)[:, None] * np.abs(self._flows).max(axis=0)
-            for k in np.flatnonzero((better := ~(noise <= bound)).any(axis=1) & (steps * stiffness < 1e10)):
-                values[k, better[k]], noise[k, better[k]] = self._by_squaring(steps[k])[better[k]], bound[k, better[k]]
+        if self._skew > _SKEWED and stiffness < 1e9:
+            for k in np.flatnonzero((steps * stiffness < 1e10) & (steps >= _EARLIEST)):
+                other, error = self._by_squaring(steps[k])
+                error *= self._noise * (1 + steps[k] * stiffness)
+                values[k], noise[k] = np.where(noise[k] <= error, [values[k], noise[k]], [other, error])
+        noise *= 1 + 1 / steps[:, None] ** 2
+        self._last = steps, values.copy(), noise
         return values, noise
 
     def _by_modes(self, steps: Floats) -> tuple[Floats, Floats]:
@@ -145,12 +174,13 @@ class _Projection:
         noise[:, UNDER_WAY] += stray
         return values, self._noise * noise
 
-    def _by_squaring(self, steps: float) -> Floats:
-        """The same by the matrix exponential, for a sharp front, whose eigenvectors are nearly parallel."""
+    def _by_squaring(self, steps: float) -> tuple[Floats, Floats]:
+        """The same by the matrix exponential, for a sharp front; and the sizes to which its errors are proportional."""
         size = len(self._matrix)
         inverse, joined = np.linalg.inv(self._matrix), np.zeros((size + 1, size + 1))
         joined[:size, :size], joined[0, size] = np.eye(size) - inverse, 1
         whole = expm(steps * joined)
         left, integral = whole[:size, 0], whole[:size, size]
         ended = integral + np.eye(size)[0] - left - inverse @ left
-        return np.append(ended @ self._flows[:, :UNDER_WAY], inverse @ inverse @ left @ self._flows[:, UNDER_WAY])
+        parts = np.column_stack([ended, ended, ended, inverse @ (inverse @ left)])
+        return (parts * self._flows).sum(axis=0), np.abs(parts).max(axis=0) * np.abs(self._flows).max(axis=0)

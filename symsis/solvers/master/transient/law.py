@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import logsumexp
 
 from symsis.arrays import Floats, Mask
 from symsis.errors import MethodError
+from symsis.solvers.master.band import logarithms
 from symsis.solvers.master.limits import MAX_STATES, TooLargeError
 from symsis.solvers.master.transient.generator import EDGE, LOST, TARGET, UNDER_WAY, Chances, Generator, Resolvent
 from symsis.solvers.master.transient.krylov import KrylovSpace
@@ -19,11 +19,11 @@ LONGEST = 1e250
 """The longest time that can be followed."""
 TOLERANCE = 1e-8
 """The relative error that is sought in the smaller of the survival and its complement."""
-_SHIFTS = ((1, 30), (8, 60), (50, 250))
+_RUNGS = ((1, 30), (8, 60), (50, 200), (300, 900))
 """The rates of the stop and of the shift of a Krylov space for the time 1. The later ones are for sharper fronts."""
 _WORTHWHILE = 3.0
-"""The seconds of uniformisation that the last digits of a very small chance are worth."""
-_MAX_FRUITLESS = 2
+"""The foreseen seconds that the digits of very small chances before the last time are worth."""
+_FURTHER_TESTS = 3
 
 
 class Curve(NamedTuple):
@@ -128,29 +128,33 @@ class PassageLaw:
         tick(0)
         for space in self._spaces[::-1]:
             take(space, waiting)
-        cost, fruitless = KrylovSpace.seconds(self.generator), 0
+        cost, rung, extra = KrylovSpace.seconds(self.generator), 0, 0.0
         try:
-            while waiting.any() and fruitless < _MAX_FRUITLESS:
+            while waiting.any():
                 last = int(np.argmax(np.where(waiting, times, 0)))
-                for k, (stop, shift) in enumerate(_SHIFTS):
-                    if self._ticks.seconds(times[last]) <= min(allowed := cost * (1 + 2 * k), 1e300):
-                        tick(allowed)
-                    elif not (k and found.log_survival[last] < -30):  # a sharper stop is of no use far in the tail
-                        near = times[waiting & (times * shift >= times[last])]
-                        take(self._space(stop / times[last], shift / times[last], near, log_floor), waiting)
+                for stop, shift in _RUNGS[rung:]:
+                    refining, before = found.log_error[last] < math.log(TOLERANCE), self.spent
+                    if self._ticks.seconds(times[last]) <= min(cost * (1 + 2 * rung), 1e300):
+                        tick(self._ticks.seconds(times[last]))
+                    elif not refining or extra < max(_WORTHWHILE, cost):
+                        in_tail = refining and found.log_survival[last] < found.log_complement[last]
+                        near = times[waiting & (times * shift >= stop * times[last])]
+                        rates = None if in_tail else stop / times[last], shift / times[last]
+                        take(self._space(*rates, near, log_floor), waiting)
+                        extra += (self.spent - before) * (refining and times[last] < times.max())
+                        waiting[last] &= not in_tail
+                        rung = min(rung + int(waiting[last]), len(_RUNGS) - 1)
                     if not waiting[last]:
                         break
-                else:
-                    fruitless += found.log_error[last] < math.log(TOLERANCE)
-                    waiting[last] = False
+                rung *= int(found.log_complement[last] < -1)
+                waiting[last] = False
             waiting[:] = ~found.within(TOLERANCE, log_floor)
-            tick(max(_WORTHWHILE, cost))
+            tick(max(_WORTHWHILE, cost) / 2)
         except TooLargeError:
             if found.log_error.max() > math.log(TOLERANCE):
                 raise
-        if found.log_error.max() > math.log(TOLERANCE):
-            waiting[:] = found.log_error > math.log(TOLERANCE)
-            tick(1e300)
+        waiting[:] = found.log_error > math.log(TOLERANCE)
+        tick(1e300)
         if found.log_error.max() > math.log(100 * TOLERANCE):
             time = times[np.argmax(found.log_error)]
             raise MethodError(f"the master equation did not converge at t = {time:.3g}; use --method gillespie")
@@ -188,33 +192,39 @@ class PassageLaw:
             low, high = (middle, high) if excess(middle) < 0 else (low, middle)
         return math.exp(brentq(excess, low, high, xtol=10.0**-digits))
 
-    def _space(self, stop: float, shift: float, times: Floats, log_floor: float) -> KrylovSpace:
-        """Make a space that is to serve these times, and a little around them."""
-        self._spend(KrylovSpace.seconds(self.generator))
-        tested = np.geomspace(min(times.min(), times.max() / 5), times.max(), 5)
-        floors = np.array([max(log_floor, math.log(1e-3))] * 4 + [log_floor])
+    def _space(self, stop: float | None, shift: float, times: Floats, log_floor: float) -> KrylovSpace:
+        """Make a space for the last of these times, and if that takes few more vectors, for the others too."""
+        usual = KrylovSpace.seconds(self.generator)
+        self._spend(usual)
+        tested, further = np.geomspace(min(times.min(), times.max() / 2), times.max(), 4), iter(range(_FURTHER_TESTS))
+        floors = np.array([max(log_floor, math.log(1e-3))] * 3 + [log_floor])
 
         def enough(space: KrylovSpace) -> bool:
-            curve = self._curve(space.at(tested))
+            if self._curve(space.at(tested)).log_error[-1] > math.log(TOLERANCE):
+                return False
+            curve = self._curve(space.at(tested, rounding=False))
             smaller = np.maximum(np.minimum(curve.log_survival, curve.log_complement), floors)
-            return bool((curve.log_error < math.log(TOLERANCE / 10) + smaller).all())
+            good = curve.log_error < math.log(TOLERANCE / 10) + smaller
+            converging = not good[-1] and curve.log_error[-1] < smaller[-1] + 3
+            return bool(good.all() or (not converging and next(further, None) is None))
 
-        self._spaces.append(KrylovSpace(self.generator, stop, shift, enough))
-        return self._spaces[-1]
+        self._spaces.append(space := KrylovSpace(self.generator, stop, shift, enough))
+        self.spent += KrylovSpace.seconds(self.generator, space.vectors) - usual
+        return space
 
     def _curve(self, chances: Chances) -> Curve:
-        """Take the smaller of the survival and its complement as it was computed, and the other from it."""
-        survival, survival_error = (logsumexp(logs[:, self._survivors], axis=1) for logs in chances)
+        """Take the more accurate of the survival and its complement as it was computed, and the other from it."""
+        survival, survival_error = (np.logaddexp.reduce(logs[:, self._survivors], axis=1) for logs in chances)
         complement, complement_error = (logs[:, TARGET] for logs in chances)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            smaller, other = np.minimum(survival, complement), np.maximum(survival, complement)
-            rest = np.log1p(-np.exp(smaller))
-            # The chances must add up to 1, with those past the cut-off, which is a check apart from their own errors.
-            misfit = np.abs(np.exp(other) - np.exp(rest)) - 2 * np.exp(chances.logs[:, EDGE])
-            early = complement < survival
-            error = np.where(early, complement_error, survival_error)
-            error = np.where(misfit > 10 * TOLERANCE, np.maximum(error, np.log(misfit)), error)
-        return Curve(np.where(early, rest, survival), np.where(early, complement, rest), error)
+        early = np.logaddexp(complement_error, complement - 23) < np.logaddexp(survival_error, survival - 23)
+        taken, error = np.where(early, [complement, complement_error], [np.minimum(survival, 0), survival_error])
+        # The two must add up to 1, but for the runs past the cut-off. That is a check apart from their own errors.
+        allowed = TOLERANCE + 2 * np.exp([survival_error, complement_error, chances.logs[:, EDGE]]).sum(axis=0)
+        misfit = np.abs(np.exp(survival) + np.exp(complement) - 1)
+        error = np.where(misfit > allowed, np.maximum(error, logarithms(misfit)), error)
+        rest = logarithms(-np.expm1(np.minimum(taken, 0)))
+        rest = np.where(taken < -1, np.log1p(-np.exp(np.minimum(taken, -1))), rest)
+        return Curve(np.where(early, rest, taken), np.where(early, taken, rest), error)
 
     def _spend(self, seconds: float) -> None:
         """Refuse work that does not fit in memory, or in what is left of the time budget."""
