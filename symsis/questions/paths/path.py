@@ -1,4 +1,4 @@
-"""The most likely way in which an infection dies out."""
+"""The most likely way in which an infection dies out, or a population reaches another target."""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
@@ -7,11 +7,12 @@ import numpy as np
 
 from symsis.arrays import Floats
 from symsis.model.symbols import SIZE
+from symsis.questions.paths.goal import PathGoal, aimed_setup, goal_of
 from symsis.questions.result import Result
-from symsis.questions.setup import ModelLike, Start, Values, set_up
+from symsis.questions.setup import ModelLike, Start, Values
 from symsis.report.blocks import Equation, Equations, Paragraph, Record, Report, Table, Text
 from symsis.report.figures.chart import Line, Mark, Panel, Points, verbatim
-from symsis.report.notation import ACTION, LOG_TIME
+from symsis.report.notation import ACTION, LOG_PROBABILITY, LOG_TIME
 from symsis.watch import Progress, Watch
 
 _TABLE_ROWS = 13
@@ -20,24 +21,27 @@ _NAMED_BLOCKS, _DRAWN_BLOCKS = 4, 40
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class OptimalPath(Result):
-    """The optimal path to extinction, as `path` returns it.
+    """The optimal path to extinction or another target, as `path` returns it.
 
-    Its arrays have an entry for each point, from the endemic state to the end.
+    Its arrays have an entry for each point, from the metastable state to the end.
 
     Attributes
     ----------
     action : float
-        The action S per individual. The mean time to extinction T obeys ln T ≈ N·S.
+        The action S per individual. The mean time T to the target obeys ln T ≈ N·(S − handicap).
+    handicap : float
+        By how much the action of an end that forestalls the target is less, so that the target has the probability
+        P ≈ e^(−N·handicap). It is 0 if there is no such end.
     residual : float
         The defect in Hamilton's equations. Its square is about the relative error that it leaves in S.
     mesh_error : float
         The estimated error of S that is due to the mesh.
     end : str
-        Where the path stops: "extinct" or "saddle".
+        Where the path stops: "extinct", "saddle", or "target" if that is on the surface of a target.
     time : numpy.ndarray
-        The time at each point. It is infinite at both ends, which are steady states.
+        The time at each point. It is infinite at an end that is a steady state.
     prevalence : numpy.ndarray
-        The total density of the infected species.
+        The total density of the infected species; of the variables, if none can die out.
     cumulative_action : numpy.ndarray
         The action s up to each point. The quasi-stationary probability of the point goes as e^(−N·s).
     state : dict of str to numpy.ndarray
@@ -51,6 +55,7 @@ class OptimalPath(Result):
     """
 
     action: float
+    handicap: float
     residual: float
     mesh_error: float
     end: str
@@ -62,8 +67,9 @@ class OptimalPath(Result):
     state_by_node: dict[str, Floats]
     momentum_by_node: dict[str, Floats]
     labels: Sequence[Hashable]
-    _infected: tuple[str, ...]
+    _leading: tuple[str, ...]
     _title: Text
+    _goal: PathGoal | None
 
     _quantity = ("action", r"action $\mathcal{S}$")
 
@@ -85,15 +91,18 @@ class OptimalPath(Result):
         ]
 
     def _extras(self) -> Record:
-        return {"action": self.action, "residual": self.residual, "mesh_error": self.mesh_error, "end": self.end}
+        found = {"action": self.action, "residual": self.residual, "mesh_error": self.mesh_error, "end": self.end}
+        return found if self._goal is None else found | {"handicap": self.handicap}
 
     def _report(self) -> Report:
         lines = [Equation(ACTION, self.action, "action per individual")]
         if self._size is not None:
-            lines.append(Equation(LOG_TIME, self._size * self.action, "without a prefactor", "≈"))
-        goal = "a saddle, from which it falls on unaided" if self.end == "saddle" else "the extinct state"
+            lines.append(Equation(LOG_TIME, self._size * (self.action - self.handicap), "without a prefactor", "≈"))
+        if self._size is not None and self.handicap:
+            lines.append(Equation(LOG_PROBABILITY, -self._size * self.handicap, "without a prefactor", "≈"))
+        rival = f" Another end is easier: its action is less by {self.handicap:.6g}." if self.handicap else ""
         quality = (
-            f"The path climbs from prevalence {self.prevalence[0]:.6g} to {goal}.",
+            f"The path climbs from {self._place(0)} to {self._destination()}.{rival}",
             f" It has {len(self.time):,} points,",
             f" a residual of {self.residual:.0e} and a mesh error of {self.mesh_error:.0e} in the action.",
         )
@@ -108,55 +117,75 @@ class OptimalPath(Result):
         caption = "Points along the path" + (", as means over the nodes" if len(self.labels) > 1 else "")
         return Report(self._title, [Equations(lines), Paragraph(quality), Table(heads, rows, caption, digits=5)])
 
+    def _place(self, point: int) -> str:
+        if self._goal is None:
+            return f"prevalence {self.prevalence[point]:.6g}"
+        return ", ".join(f"{name}/N = {self.state[name][point]:.6g}" for name in self._goal.species)
+
+    def _destination(self) -> str:
+        if self.end == "saddle":
+            return "a saddle, from which it falls on unaided"
+        return "the extinct state" if self._goal is None else self._place(-1)
+
+    @property
+    def _abscissa(self) -> tuple[str, Floats]:
+        """The label and the values of what the other quantities are drawn against."""
+        if self._goal is None:
+            return "prevalence", self.prevalence
+        name = max(self._goal.species, key=lambda name: abs(self.state[name][-1] - self.state[name][0]))
+        return f"density of {verbatim(name)}", self.state[name]
+
     def _panels(self) -> Sequence[Panel]:
-        chance = r"$\ln\,(P/P_{\mathrm{endemic}})$" + ("" if self._size else r"$\,/\,N$")
-        fluctuations = Line(self.prevalence, -(self._size or 1) * self.cumulative_action)
-        last = Panel("prevalence", chance, [fluctuations], "Large fluctuations")
+        (label, x), origin = self._abscissa, "endemic" if self._goal is None else "start"
+        chance = rf"$\ln\,(P/P_{{\mathrm{{{origin}}}}})$" + ("" if self._size else r"$\,/\,N$")
+        last = Panel(label, chance, [Line(x, -(self._size or 1) * self.cumulative_action)], "Large fluctuations")
         if len(self.labels) > 1:
             return [*self._by_node(), last]
-        marks: list[Mark] = [
-            Line(self.prevalence, values, verbatim(name) if len(self.momentum) > 1 else "", arrows=True)
-            for name, values in self.momentum.items()
-        ]
-        momenta = Panel("prevalence", "momentum $p$", [*marks, *self._ends(self.prevalence, None)], "Momentum")
-        return [momenta, last] if len(self.momentum) == 1 else [self._plane(), momenta, last]
+        if len(self.momentum) > 1:
+            marks = [Line(x, values, verbatim(name), arrows=True) for name, values in self.momentum.items()]
+            return [self._plane(), Panel(label, "momentum $p$", marks, "Momentum"), last]
+        (p,) = self.momentum.values()
+        onward = [] if self._goal is None else self._goal.marks(next(n for n in self.state if self.state[n] is x), None)
+        return [Panel(label, "momentum $p$", [Line(x, p, arrows=True), *self._ends(x, p), *onward], "Momentum"), last]
 
-    def _ends(self, x: Floats, y: Floats | None) -> list[Mark]:
-        """Mark both ends of a curve. Without `y` it is the curve of the momentum, which is marked only if alone."""
-        if y is None and len(self.momentum) > 1:
-            return []
-        y = next(iter(self.momentum.values())) if y is None else y
-        return [Points(x[:1], y[:1], "endemic", series=1), Points(x[-1:], y[-1:], self.end, series=2, hollow=True)]
+    def _ends(self, x: Floats, y: Floats) -> list[Mark]:
+        """Mark both ends of a curve."""
+        origin = "endemic" if self._goal is None else "start"
+        return [Points(x[:1], y[:1], origin, series=1), Points(x[-1:], y[-1:], self.end, series=2, hollow=True)]
 
     def _plane(self) -> Panel:
-        """Draw the path in the plane of an infected species and one other."""
-        vertical = self._infected[-1]
-        horizontal = next(name for name in self.state if name != vertical)
+        """Draw the path in the plane of one other species and one that is infected, or that the target names."""
+        vertical = self._leading[-1]
+        horizontal = next(
+            name for name in (*(self._goal.species if self._goal else ()), *self.state) if name != vertical
+        )
         x, y = self.state[horizontal], self.state[vertical]
         marks = [Line(x, y, series=0, arrows=True), *self._ends(x, y)]
+        marks += [] if self._goal is None else self._goal.marks(horizontal, vertical)
         return Panel(f"density of {verbatim(horizontal)}", f"density of {verbatim(vertical)}", marks, "Path")
 
     def _by_node(self) -> list[Panel]:
-        """Draw the state and momentum of a sample of the nodes, or of each if there are few, against the prevalence."""
-        name = next((name for name in reversed(self._infected) if name in self.momentum), next(iter(self.momentum)))
+        """Draw the state and momentum of a sample of the nodes, or of each if there are few."""
+        label, x = self._abscissa
+        name = next((name for name in reversed(self._leading) if name in self.momentum), next(iter(self.momentum)))
         order = np.argsort(-self.state_by_node[name][0], kind="stable")
         drawn = order[np.unique(np.linspace(0, len(order) - 1, _DRAWN_BLOCKS).astype(int))]
         kind = "node" if "nodes" in self.about["network"] else "class"
 
         def marks(values: Floats, mean: Floats) -> list[Mark]:
             if len(order) <= _NAMED_BLOCKS:
-                return [Line(self.prevalence, values[:, b], verbatim(f"{kind} {self.labels[b]}")) for b in drawn]
+                return [Line(x, values[:, b], verbatim(f"{kind} {self.labels[b]}")) for b in drawn]
             return [
-                *(Line(self.prevalence, values[:, b], faint=True) for b in drawn[1:]),
-                Line(self.prevalence, values[:, drawn[0]], verbatim(f"most infected {kind}: {self.labels[drawn[0]]}")),
-                Line(self.prevalence, mean, "mean", arrows=True),
+                *(Line(x, values[:, b], faint=True) for b in drawn[1:]),
+                Line(x, values[:, drawn[0]], verbatim(f"most infected {kind}: {self.labels[drawn[0]]}")),
+                Line(x, mean, "mean", arrows=True),
             ]
 
         states = marks(self.state_by_node[name], self.state[name])
         momenta = marks(self.momentum_by_node[name], self.momentum[name])
         return [
-            Panel("prevalence", f"probability of {verbatim(name)}", states, "Path"),
-            Panel("prevalence", f"momentum of {verbatim(name)}", momenta, "Momentum"),
+            Panel(label, f"probability of {verbatim(name)}", states, "Path"),
+            Panel(label, f"momentum of {verbatim(name)}", momenta, "Momentum"),
         ]
 
 
@@ -164,26 +193,29 @@ def path(
     model: ModelLike,
     values: Values | None = None,
     *,
+    target: str | None = None,
     network: object = None,
     start: Start | None = None,
     time_limit: float | None = None,
     progress: Progress | None = None,
 ) -> OptimalPath:
-    """Find the optimal path to extinction, which nearly every extinction of a large population follows.
+    """Find the optimal path to extinction or another target, which a large population nearly always follows there.
 
     It is the path of least action S = ∫ p·dx at H(x, p) = 0 [1]_, and is found by the geometric minimum action method
-    [2]_. It ends at the extinct state or, where that is stable, at the saddle on the way.
+    [2]_. It ends at the extinct state, on the target's surface, or at a saddle from which the rest is downhill.
 
     Parameters
     ----------
     model, values
         A model, and numbers for its parameters. N is optional.
+    target
+        As for `passage`, as in "V - U >= 2*N". By default the model's own ``target:``, and without one extinction.
     network
         A contact structure, anything that `load_network` takes, or `Classes`. Each node or class has its own density
         and momentum.
     start
         Counts or shares, as in ``{"I": "90%"}``. Of several endemic states, the path leaves that which they lead to; by
-        default that of highest prevalence.
+        default that of highest prevalence outside the target.
     time_limit
         Seconds after which to give up.
     progress
@@ -199,8 +231,8 @@ def path(
     InputError
         If the model, a value, the network or the start cannot be used.
     NotApplicableError
-        If there is no stable endemic state, extinction is impossible, a limit cycle lies in the way, or a rate rises in
-        steps.
+        If there is no stable endemic state, the target is impossible or lies downhill, a limit cycle lies in the way, or
+        a rate rises in steps.
     MethodError
         If the path does not converge, or not within the time limit.
 
@@ -221,7 +253,7 @@ def path(
     from symsis.solvers.path.optimal import optimal_path
 
     watch = Watch(time_limit, progress)
-    setup = set_up(model, values, network=network, start=start)
+    setup = aimed_setup(model, values, target, network, start, "path")
     system = setup.system
     found = optimal_path(system, watch, setup.given_state)
     densities = dict(zip(system.model.species, np.moveaxis(system.densities(found.x), -1, 0), strict=True))
@@ -231,14 +263,16 @@ def path(
     for name in found.points.unsettled:
         del densities[name]
         momenta.pop(name, None)
-    nodes = system.on_nodes
+    nodes, goal = system.on_nodes, goal_of(found, watch)
+    aim = None if goal is None else str(system.model.target)
     return OptimalPath(
-        about=setup.about(),
+        about=setup.about(target=aim),
         notes=(*found.notes, *found.points.notes),
         action=found.action,
+        handicap=found.handicap,
         residual=found.residual,
         mesh_error=found.mesh_error,
-        end="saddle" if found.to_saddle else "extinct",
+        end="saddle" if found.to_saddle else "extinct" if found.shown.facet is None else "target",
         time=found.times,
         prevalence=system.prevalence(found.x),
         cumulative_action=found.cumulative_action,
@@ -247,6 +281,7 @@ def path(
         state_by_node=densities,
         momentum_by_node=momenta,
         labels=range(system.blocks) if nodes is None else nodes.contacts.labels,
-        _infected=system.model.extinct,
-        _title=setup.title("Optimal path to extinction"),
+        _leading=system.model.extinct if goal is None else goal.species,
+        _title=setup.title("Optimal path to extinction") if goal is None else setup.title("Optimal path", f" to {aim}"),
+        _goal=goal,
     )

@@ -7,8 +7,9 @@ import numpy as np
 
 from symsis.errors import InputError, NotApplicableError, positive_number, suggestion, whole_number
 from symsis.model.smoothness import refuse_staircases
+from symsis.questions.paths.goal import aimed_setup
 from symsis.questions.sensitivity.result import Elasticity, Response, Sensitivity, Treatment
-from symsis.questions.setup import ModelLike, Setup, Start, Values, as_model, control_name, set_up
+from symsis.questions.setup import ModelLike, Setup, Start, Values, aimed_model, as_model, control_name, set_up
 from symsis.questions.starts import start_notes, start_state
 from symsis.solvers.sensitivity import forward_sensitivities, steady_gradient, threshold_gradient
 from symsis.solvers.steady.states import classify, endemic_state, leading_species
@@ -29,7 +30,8 @@ def sensitivity(
     model: ModelLike,
     values: Values | None = None,
     *,
-    of: str = "threshold",
+    of: str | None = None,
+    target: str | None = None,
     control: str | None = None,
     until: float | None = None,
     points: int | None = None,
@@ -49,7 +51,11 @@ def sensitivity(
         A model, and numbers for its parameters.
     of
         "threshold", "prevalence" (of the stable endemic state), "action" or "trajectory". For the action on a network,
-        the nodes are also ranked by how much a faster recovery there lowers it.
+        the nodes are also ranked by how much a faster recovery there changes it. By default "action" if there is a
+        target, and else "threshold".
+    target
+        As for `passage`: the action is then the barrier to it. By default the model's own ``target:``, which the other
+        quantities ignore.
     control
         The parameter whose threshold is meant, and which needs no value; by default the model's first.
     until, points
@@ -88,23 +94,30 @@ def sensitivity(
     (0.5, mu/(beta - mu))
     """
     watch = Watch(time_limit, progress)
+    aimed = aimed_model(model, target)
+    if of is None:
+        of = "threshold" if aimed.target is None or (target is None and control is not None) else "action"
     if of not in QUANTITIES:
         raise InputError(f"--of must be one of {', '.join(QUANTITIES)}, not '{of}'{suggestion(str(of), QUANTITIES)}")
+    options: dict[str, tuple[object, str]]
     options = {"control": (control, "threshold"), "until": (until, "trajectory"), "points": (points, "trajectory")}
+    options["target"] = target, "action"
     for option, (given, meant) in options.items():
         if given is not None and of != meant:
             raise InputError(f"--{option} goes with --of {meant}")
-    model = as_model(model)
+    model = aimed if of == "action" else as_model(aimed)
     if not model.parameters:
         raise InputError("the model has no parameters; write its constants as names with defaults, as in 'k = 0.5'")
     refuse_staircases(model, "a sensitivity")
     if of == "threshold":
         name = control_name(model, control)
         return _of_threshold(set_up(model, values, network=network, start=start, placeholders={name: 1}), name, watch)
+    if of == "action":
+        return _of_action(aimed_setup(model, values, None, network, start, "sensitivity"), watch)
     setup = set_up(model, values, network=network, start=start)
     if of == "trajectory":
         return _of_trajectory(setup, until, 101 if points is None else points, watch)
-    return (_of_prevalence if of == "prevalence" else _of_action)(setup, watch)
+    return _of_prevalence(setup, watch)
 
 
 def _answer(
@@ -175,21 +188,26 @@ def _of_prevalence(setup: Setup, watch: Watch) -> Sensitivity:
 
 def _of_action(setup: Setup, watch: Watch) -> Sensitivity:
     """Find the optimal path, and differentiate its action by each parameter and by the recovery of each node."""
-    from symsis.solvers.path.gradient import action_gradient, recovery_gradient
+    from symsis.solvers.path.gradient import recovery_gradient
     from symsis.solvers.path.optimal import optimal_path
 
     system = setup.system
     path = optimal_path(system, watch, setup.given_state)
-    gradient = {name: action_gradient(system, path.quadratures, name) for name in system.model.parameters}
+    gradient = {name: path.derivative(name) for name in system.model.parameters}
 
     def derive() -> elasticity.ElasticityFormulas:
         return elasticity.of_action(system.model, path.action, float(path.x[0, 0]), float(path.x[-1, 0]))
 
-    found = _answer(setup, "action", path.action, gradient, derive if system.dimension == 1 else None, watch)
+    closed_form = system.dimension == 1 and system.target.is_extinction
+    found = _answer(setup, "action", path.action, gradient, derive if closed_form else None, watch)
+    if (target := system.model.target) is not None:
+        title = setup.title("Sensitivity of the action", f" to {target}")
+        found = replace(found, about=setup.about(target=str(target)), _title=title)
     nodes: tuple[Treatment, ...] = ()
     if (on_nodes := system.on_nodes) is not None:
         slopes, labels = recovery_gradient(system, path.quadratures) + 0.0, on_nodes.contacts.labels
-        order = np.argsort(slopes, kind="stable").tolist()
+        # Treatment is to bring on a target that it helps to reach, such as extinction, and to put off any other.
+        order = np.argsort(slopes if slopes.sum() <= 0 else -slopes, kind="stable").tolist()
         nodes = tuple(Treatment(labels[k], float(slopes[k] / path.action), float(slopes[k])) for k in order)
     return replace(found, nodes=nodes, notes=(*path.notes, *found.notes))
 

@@ -64,7 +64,7 @@ class Treatment:
     elasticity : float
         ∂ln S/∂ln μ.
     derivative : float
-        ∂S/∂ln μ. N times this is the response of ln T, where T is the mean time to extinction.
+        ∂S/∂ln μ. N times this is the response of ln T, where T is the mean time to the target.
     """
 
     node: Hashable
@@ -110,7 +110,8 @@ class Sensitivity(Result):
     rows : tuple of Elasticity
         The elasticity in each parameter.
     nodes : tuple of Treatment
-        For the action on a network, the nodes, beginning with that at which a faster recovery lowers it most.
+        For the action on a network, the nodes, beginning with that at which a faster recovery lowers it most; or
+        raises it most, for a target that recovery puts off.
     times : numpy.ndarray
         The times along a trajectory.
     state : mapping of str to numpy.ndarray
@@ -175,7 +176,7 @@ class Sensitivity(Result):
         return blocks + ([Paragraph(("Here ", *where, "."))] if where else [])
 
     def _ranking(self) -> list[Block]:
-        """Report the nodes whose treatment lowers the action most, with their running share of the effect of all."""
+        """Report the nodes whose treatment changes the action most, with their running share of the effect of all."""
         if not self.nodes:
             return []
         total = sum(node.derivative for node in self.nodes)

@@ -39,7 +39,7 @@ def crossover_time(
     u = y
     if start is not None:
         x = hamiltonian.position(start)
-        if barrier < _HIGH and (mode.crowding or 0) > 0:
+        if barrier < _HIGH and mode.saturates:
             with suppress(MethodError):  # far from the threshold, the endemic state may lie above the level sought
                 early, x, _ = descent(hamiltonian, mode, start, watch)
             watch.check("following the rate equations")

@@ -82,14 +82,14 @@ class Decline(NamedTuple):
     caveats: tuple[Caveat, ...]
 
 
-def decline_time(hamiltonian: Hamiltonian, start: Floats, rest: Floats, watch: Watch) -> Decline:
+def decline_time(hamiltonian: Hamiltonian, mode: SlowMode, start: Floats, rest: Floats, watch: Watch) -> Decline:
     """Find ln T from the state `start`, which leads to the disease-free state `rest` or all but there.
 
     T is the time of the `descent`, and then that of the branching process, shortened by crowding in the same ratio as
     in the normal form. Far below the threshold that gives T = (ln N + constant)/|growth|, and at it T ∝ √N.
     """
-    size, mode = hamiltonian.system.size, slow_mode(hamiltonian, hamiltonian.position(rest))
-    y, unit, crowded = mode.distance(size), mode.time_unit(size), (mode.crowding or 0) > 0
+    size = hamiltonian.system.size
+    y, unit, crowded = mode.distance(size), mode.time_unit(size), mode.saturates
     if not (crowded or y < -_BELOW):
         raise NotApplicableError("no law is known at a threshold that is not a forward one with an endemic state above")
     chance, caveats = _outbreak_chance(hamiltonian, start, watch) if y < -WINDOW else (1.0, [])

@@ -28,6 +28,11 @@ class SlowMode:
     step: float
     """The largest change of N·z in one reaction."""
 
+    @property
+    def saturates(self) -> bool:
+        """Whether crowding is known to hold the infection back, as at a forward threshold."""
+        return self.crowding is not None and self.crowding > 0
+
     def time_unit(self, size: float) -> float:
         """The time on which crowding and noise act together at the threshold; infinite if there is no crowding."""
         return math.sqrt(size / abs(self.crowding * self.diffusion)) if self.crowding else math.inf

@@ -7,7 +7,6 @@ from symsis.caveats import Caveat
 from symsis.errors import MethodError, NotApplicableError
 from symsis.model.symbols import SIZE
 from symsis.solvers.path.exit import Exit
-from symsis.solvers.path.gradient import Quadrature, size_slope
 from symsis.solvers.path.parts import LastingPart
 from symsis.solvers.path.route import ROUGH, ActionSum, Route
 from symsis.solvers.steady.states import lasting_states
@@ -21,18 +20,20 @@ _SIZE_TOLERANCE = 0.1
 """The slope of N·S in N may differ from S by this share of S, and by 1/N at most, without a caveat."""
 
 
-def on_action(system: System, action: float, mesh_error: float, quadratures: tuple[Quadrature, ...]) -> list[Caveat]:
-    """Warn of a coarse mesh, of a barrier too low for extinction to be rare, and of an action that depends on N."""
+def on_action(system: System, action: float, handicap: float, mesh_error: float, size_slope: float) -> list[Caveat]:
+    """Warn of a coarse mesh, of a barrier too low for an end to be rare, and of an action that depends on N."""
     caveats = []
     if mesh_error > _NOTED_ERROR * action:
         message = f"on the finest mesh allowed, the action is still uncertain by {mesh_error / action:.2%}"
         caveats.append(Caveat("coarse-mesh", message, serious=False))
-    if "N" in system.values and system.size * action < _SMALL_BARRIER:
-        message = f"N·S is only {system.size * action:.3g}: extinction is not rare, and ln T ≈ N·S says little"
+    if "N" in system.values and (barrier := system.size * (action - handicap)) < _SMALL_BARRIER:
+        end = "losing the target" if handicap else "extinction" if system.target.is_extinction else "the passage"
+        message = f"N·S is only {barrier:.3g}: {end} is not rare, and ln T ≈ N·S says little"
         caveats.append(Caveat("low-barrier", message))
-    if abs(size_slope(system, quadratures)) > min(_SIZE_TOLERANCE * action, 1 / system.values.get(SIZE.name, 1)):
+    if abs(size_slope) > min(_SIZE_TOLERANCE * action, 1 / system.values.get(SIZE.name, 1)):
+        what = "a rate" if system.target.is_extinction else "a rate or the target"
         message = (
-            "a rate does not grow in proportion to N, so S holds at this N alone and is not the slope of ln T in N"
+            f"{what} does not grow in proportion to N, so S holds at this N alone and is not the slope of ln T in N"
         )
         caveats.append(Caveat("size-dependent", message))
     return caveats
@@ -42,6 +43,11 @@ def on_parts(system: System, part: LastingPart, number: int) -> list[Caveat]:
     """Say that the path is that of the slowest `part`, if a `number` of parts sustain the infection separately."""
     if number == 1:
         return []
+    if not system.target.is_extinction:
+        message = (
+            f"{number} parts of the structure sustain the infection, and routes on which some die out are left out"
+        )
+        return [Caveat("one-route", message)]
     message = (
         f"{number} parts of the structure sustain the infection on their own and die out separately; the action and"
         f" the path are those of the slowest, which holds {system.shares[part.blocks].sum():.1%} of the nodes"
@@ -73,8 +79,11 @@ def on_states(route: Route, terms: ActionSum, shown: Exit, share: float) -> list
     if len(route.states) == 1:
         return []
     levels = ", ".join(f"{share * prevalence(state):.4g}" for state in route.states)
-    note = f"extinction may pass through {len(route.states)} metastable states, of prevalence {levels}; "
-    ends = f"from prevalence {share * prevalence(shown.start):.4g} to {share * prevalence(shown.end):.4g}"
+    passage = "extinction" if route.region is None else "a run"
+    note = f"{passage} may pass through {len(route.states)} metastable states, of prevalence {levels}; "
+    first, last = shown.state_in(route.system, shown.start), shown.state_in(route.system, shown.end)
+    last = last if shown.facet is None else shown.state_in(route.system, shown.converged().final[0])
+    ends = f"from prevalence {share * prevalence(first):.4g} to {share * prevalence(last):.4g}"
     if len(terms) == 1:
         note += f"the escape {ends} sets the time, and is the path given"
     else:

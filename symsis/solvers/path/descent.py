@@ -33,7 +33,7 @@ class DescentResult(NamedTuple):
 def descend(
     action: GeometricAction, polygon: Polygon, tolerance: float, iterations: int, watch: Watch
 ) -> DescentResult:
-    """Move the inner corners until the residual is within the tolerance, the iterations are spent, or nothing helps."""
+    """Move the corners until the residual is within the tolerance, the iterations are spent, or nothing helps."""
     spent = 0
     while True:
         found = _run(action, polygon, tolerance, iterations - spent, watch)
@@ -45,8 +45,8 @@ def descend(
 
 def _run(action: GeometricAction, polygon: Polygon, tolerance: float, iterations: int, watch: Watch) -> DescentResult:
     """Run L-BFGS with a backtracking line search, for as long as one preconditioner stays good."""
-    displacements = Displacements(action.system, polygon.corners[1:-1])
-    move, gradient = np.zeros_like(displacements.states), action.gradient(polygon)
+    displacements = Displacements(action.system, polygon.corners[action.moving])
+    move, gradient = np.zeros_like(displacements.states), action.sliding_gradient(polygon)
     inverse = Preconditioner(action, polygon, displacements, gradient)
     plain = inverse(gradient)
     history: deque[tuple[Floats, Floats, Floats, float]] = deque(maxlen=_MEMORY)
@@ -67,9 +67,7 @@ def _run(action: GeometricAction, polygon: Polygon, tolerance: float, iterations
         count += 1
         length = min(1.0, 1 / residual)
         for _ in range(12):
-            corners = polygon.corners.copy()
-            corners[1:-1] = displacements.moved(move - length * direction)
-            trial = action(corners, polygon.p, polygon.times if polygon.timed else None)
+            trial = action.moved(polygon, displacements.moved(move - length * direction))
             rise = np.inf if trial is None else trial.action - polygon.action
             if trial is not None and rise <= -1e-4 * length * gain:
                 break
@@ -78,7 +76,7 @@ def _run(action: GeometricAction, polygon: Polygon, tolerance: float, iterations
             return DescentResult(polygon, float(residual), count)
         step = -length * direction
         polygon, move = trial, move + step
-        new = displacements.pullback(move, action.gradient(polygon))
+        new = displacements.pullback(move, action.sliding_gradient(polygon))
         new_plain = inverse(new)
         if (curvature := float(np.vdot(step, new - gradient))) > 1e-6 * length * gain:
             history.append((step, new - gradient, new_plain - plain, curvature))

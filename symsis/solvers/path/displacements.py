@@ -3,11 +3,16 @@
 import numpy as np
 
 from symsis.arrays import Floats
-from symsis.solvers.path.segments import contract
 from symsis.systems.system import System
 
 FLOOR = 1e-100
 """Densities and rates are taken to be at least this where they divide."""
+
+
+def contract(left: Floats, right: Floats) -> Floats:
+    """Sum the last axis of `left` against the first of `right`, as one matrix product."""
+    flat = left.reshape(-1, len(right)) @ right.reshape(len(right), -1)
+    return flat.reshape(left.shape[:-1] + right.shape[1:])
 
 
 class Displacements:

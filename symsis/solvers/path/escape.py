@@ -8,6 +8,7 @@ import numpy as np
 from symsis.arrays import Floats
 from symsis.caveats import Caveat
 from symsis.errors import MethodError, NotApplicableError
+from symsis.solvers.path.arrival import EndFactor, end_factor
 from symsis.solvers.path.exit import Exit
 from symsis.solvers.path.hamilton.extinct_state import ExtinctState
 from symsis.solvers.path.hamilton.rest_points import StableState
@@ -15,6 +16,7 @@ from symsis.solvers.path.hamilton.search import same_path
 from symsis.solvers.path.hamilton.trajectory import Trajectory
 from symsis.solvers.path.hamilton.transport import Flux
 from symsis.solvers.path.last_few import last_few_caveats
+from symsis.solvers.path.region import TargetRegion
 from symsis.watch import Watch
 
 _NEGLIGIBLE = 8
@@ -28,9 +30,12 @@ _ALL_PHASES = 0.15
 
 
 class Escape:
-    """The escape through one exit of a population of this `size`, along all paths of nearly the least action."""
+    """The escape through one exit of a population of this `size`, along all paths of nearly the least action.
 
-    def __init__(self, way: Exit, size: float, watch: Watch) -> None:
+    If runs end in a `region` other than extinction, `first` is the state from which they start.
+    """
+
+    def __init__(self, way: Exit, size: float, region: TargetRegion | None, first: Floats, watch: Watch) -> None:
         if way.cycle is not None:
             raise NotApplicableError("no prefactor is known for the escape from a limit cycle; 'action' gives N·S")
         self.way, self.size, self._minima = way, size, way.minima()
@@ -55,6 +60,10 @@ class Escape:
             raise MethodError("no prefactor was found: neighbouring paths cross the optimal one, or are cheaper")
         self.paths.sort(key=lambda pair: pair[0].action)
         self.path, self.flux = self.paths[0]
+        self._ends = {
+            path: EndFactor() if region is None else end_factor(region, way, path, flux, first, watch)
+            for path, flux in self.paths
+        }
 
     @property
     def barrier(self) -> float:
@@ -69,10 +78,12 @@ class Escape:
 
     def _concentration(self, flux: Flux) -> Floats:
         """The reciprocal of the variance of the phase, at each plane; infinite if there is no phase to speak of."""
-        return self.size / np.abs(flux.phase_variance) if self.quality > _TURNING else np.full(len(flux.spread), np.inf)
+        turning = self.quality > _TURNING and self.way.facet is None
+        return self.size / np.abs(flux.phase_variance) if turning else np.full(len(flux.spread), np.inf)
 
     def _log_rates(self, path: Trajectory, flux: Flux) -> Floats:
-        return flux.log_constant + flux.power * math.log(self.size) - self.size * path.action
+        factor = self._ends[path].log_factor + flux.power * math.log(self.size)
+        return flux.log_constant + factor - self.size * path.action
 
     @cached_property
     def log_rate(self) -> float:
@@ -119,11 +130,16 @@ class Escape:
         flux, turning = self.flux, self.quality > _TURNING
         at_rest = np.max((np.diag(self.start.covariance) - self.start.x) / self.start.x**2)
         settling = 3 * math.exp(min(self.log_rate - math.log(self.start.decay), 20))
+        end, phases = self._ends[self.path], abs(float(self._log_phase_factors[1]))
+        varying = abs(float(np.interp(1 / self.size, flux.left, flux.log_chance)) - end.log_chance)
+        last = (2 if self.way.facet is None else 1) * varying + end.error
+        if self.way.facet is not None and self.quality:  # one excursion may cross the wall in several turns
+            phases = -math.log1p(-math.exp(-2 * np.pi * self.barrier / self.quality))
         return {
-            "last-individuals": 2 * abs(float(np.interp(1 / self.size, flux.left, flux.log_chance))),
+            "last-individuals" if isinstance(self.path.end, ExtinctState) else "near-surface": last,
             "few-individuals": float(max((0.02 if turning else 0.3) * flux.spread.max(), 0.1 * at_rest)) / self.size,
-            "slow-variable": settling + 0.4 * self.depletion,
-            "weak-damping": abs(float(self._log_phase_factors[1])),
+            "slow-variable": settling + (0.4 if self.way.facet is None else 0.1) * self.depletion,
+            "weak-damping": phases,
         }
 
     @cached_property
@@ -141,8 +157,8 @@ class Escape:
 
     def caveats(self, *, averaged: bool = False) -> list[Caveat]:
         """List the assumptions of the prefactor that fail; those of `log_averaged_time` if `averaged`."""
-        found = []
-        if self.way.system.in_counts is not None and isinstance(end := self.path.end, ExtinctState):
+        found = [] if self.way.doubt is None else [self.way.doubt]
+        if isinstance(end := self.path.end, ExtinctState):
             found += last_few_caveats(self.way.system, self.way.end, self.path.hamiltonian.spread(end.momentum) < 0)
         if self._lost or not self._minima.exhausted:
             found.append(Caveat("route-left-out", "there may be further paths of nearly the same action"))

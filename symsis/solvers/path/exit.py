@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from symsis.arrays import Floats
+from symsis.caveats import Caveat
 from symsis.errors import MethodError, NotApplicableError
 from symsis.model.smoothness import passes_a_switch
 from symsis.model.symbols import SIZE
@@ -16,10 +17,12 @@ from symsis.solvers.path.guess import first_guess
 from symsis.solvers.path.hamilton.ends import End, Start
 from symsis.solvers.path.hamilton.equations import Hamiltonian
 from symsis.solvers.path.hamilton.extinct_state import ExtinctState
+from symsis.solvers.path.hamilton.free_end import FreeEnd
 from symsis.solvers.path.hamilton.limit_cycle import StableCycle
 from symsis.solvers.path.hamilton.rest_points import Saddle, StableState
 from symsis.solvers.path.hamilton.search import Minima
 from symsis.solvers.path.mesh import converge, rough_minimum
+from symsis.solvers.path.region import DetourError, Facet
 from symsis.solvers.path.segments import GeometricAction, Polygon
 from symsis.solvers.path.solution import RoughPath, Solution
 from symsis.solvers.path.tail import final_momentum
@@ -39,7 +42,8 @@ class Exit:
     """One way out of a metastable state, whose path is found when it is first needed.
 
     A fluctuation carries the population from `start` to `end`. If that is a saddle, the rate equations lead on to the
-    stable state `beyond`; otherwise `beyond` is `end` itself.
+    stable state `beyond`; otherwise `beyond` is `end` itself. A path to a `facet` of the target may end anywhere on
+    that, and `end` is then only a first guess.
 
     In a well-mixed population the path is a solution of Hamilton's equations. On a structure, and where those cannot be
     solved, it is the polygon of least geometric action.
@@ -52,6 +56,11 @@ class Exit:
     watch: Watch
     cycle: Orbit | None = None
     """The limit cycle through `start`, if that is not a steady state."""
+    facet: Facet | None = None
+    onward: Floats | None = None
+    """A state just beyond the saddle, if there is one."""
+    doubt: Caveat | None = None
+    """What must be said of a time in which this exit matters."""
     solution: Solution | None = None
     """The converged path, once it has been asked for."""
 
@@ -59,12 +68,21 @@ class Exit:
     def over_saddle(self) -> bool:
         return self.beyond is not self.end
 
+    def state_in(self, system: System, states: Floats) -> Floats:
+        """Convert states of this exit to those of a system that may have other species as its variables."""
+        return states if system is self.system else self.system.mean_densities(states)[..., system.free_indices]
+
+    def momenta_in(self, system: System, momenta: Floats) -> Floats:
+        """Convert momenta in the same way."""
+        return momenta if system is self.system else momenta @ system.embedding[:, self.system.free_indices].T + 0.0
+
     @cached_property
     def rough(self) -> RoughPath:
         if self._preferred is None:
-            return RoughPath(self._polygon.action, self._polygon.corners)
+            left = np.append(np.cumsum(self._polygon.costs[::-1])[::-1], 0)
+            return RoughPath(self._polygon.action, self._polygon.corners, left)
         path = self._preferred.found[0].rough
-        return RoughPath(path.action, path.hamiltonian.state(path.points[0]))
+        return RoughPath(path.action, path.hamiltonian.state(path.points[0]), path.action_after)
 
     def converged(self) -> Solution:
         if self.solution is None and self._preferred is not None:
@@ -73,7 +91,7 @@ class Exit:
             except MethodError:
                 self._require_polygon()
         if self.solution is None:
-            self.solution = Solution.of_polygons(converge(self._action, self._polygon, self.watch))
+            self.solution = Solution.of_polygons(self._action, converge(self._action, self._polygon, self.watch))
         return self.solution
 
     def minima(self) -> Minima:
@@ -87,6 +105,8 @@ class Exit:
         if self.system.in_counts is not None:
             try:
                 return self.minima()
+            except DetourError:
+                raise
             except (MethodError, NotApplicableError):
                 self._require_polygon()
         return None
@@ -123,7 +143,7 @@ class Exit:
     def _key(self) -> Hashable:
         """Name all that the paths depend on. N is part of that only if a rate does not grow in proportion to it."""
         system, model = self.system, self.system.model
-        if system.in_counts is None:
+        if system.in_counts is None or self.facet is not None:
             return None
         sized = any(model.reduced(term, densities=True).has(SIZE) for rate in model.large_n for term in rate)
         values = tuple(sorted(pair for pair in system.exact_values.items() if sized or pair[0] != SIZE.name))
@@ -142,6 +162,8 @@ class Exit:
         )
         if self.over_saddle:
             return start, Saddle(hamiltonian, last)
+        if self.facet is not None:
+            return start, FreeEnd(hamiltonian, last, self.facet)
         momentum = final_momentum(self.system, self.end, active, self.watch)
         if momentum is None and self.cycle is not None:
             # Prey may die only while predators are left. The final momentum is then infinite, and any will do.
@@ -155,8 +177,12 @@ class Exit:
 
     @cached_property
     def _action(self) -> GeometricAction:
-        return GeometricAction(self.system, present(self.system, self.start))
+        return GeometricAction(self.system, present(self.system, self.start), self.facet)
 
     @cached_property
     def _polygon(self) -> Polygon:
-        return rough_minimum(self._action, first_guess(self._action, self.start, self.end, self.watch), self.watch)
+        action = self._action
+        found = rough_minimum(action, first_guess(action, self.start, self.end, self.watch), self.watch)
+        if self.facet is not None and (self.system.in_counts or len(self.facet.region.clauses[self.facet.clause]) > 1):
+            self.facet.check_arrival(found.corners, found.p[-1], action.active)
+        return found

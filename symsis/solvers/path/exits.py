@@ -14,6 +14,7 @@ from symsis.solvers.linear.stability import Steady, attracts, spectrum
 from symsis.solvers.ode.flow import steps
 from symsis.solvers.ode.shooting import Orbit
 from symsis.solvers.ode.trajectories import UnsettledError, integrate, rate_range, settle
+from symsis.solvers.path.chain import REACHED
 from symsis.solvers.path.displacements import Displacements
 from symsis.solvers.path.exit import Exit
 from symsis.solvers.path.guess import spiral_mode
@@ -37,16 +38,26 @@ class ExitSearch:
     def __init__(self, system: System, watch: Watch, cycle: Orbit | None = None) -> None:
         self.system, self.watch, self.cycle = system, watch, cycle
         self.caveats: list[Caveat] = []
+        self.overtaken: list[Exit] = []
+        """Exits that are left out because their paths pass through the target."""
+        self.failure: MethodError | None = None
+        """Why the last path that was not found was not."""
 
     def __call__(self, start: Floats) -> list[Exit]:
         """List the exits from `start`: all that end at a steady state if well mixed, and one on a structure."""
         if self._cycle_at(start) is None:
             spiral_mode(self.system, start)  # refused before any trajectory is followed through all those turns
         if self.system.coupled is not None:
-            return [self._search_structure(start)]
-        found = (self._onto_face(start, end.x) or self._over_saddle(start, end.x) for end in self._steady)
-        ways = [way for way in found if way is not None]
+            return self._on_structure(start)
+        ways = [way for end in self._steady if (way := self._exit_to(start, end.x)) is not None]
         return [way for way in ways if not any(self._passes_through(way, other) for other in ways)]
+
+    def fate(self, way: Exit) -> Floats | int:
+        """Return the metastable state to which an exit leads, or else `REACHED` or `LOST`."""
+        return way.beyond if self.system.prevalence(way.beyond) > 0 else REACHED
+
+    def _exit_to(self, start: Floats, end: Floats) -> Exit | None:
+        return self._onto_face(start, end) or self._over_saddle(start, end)
 
     def _cycle_at(self, state: Floats) -> Orbit | None:
         return self.cycle if self.cycle is not None and np.array_equal(state, self.cycle.x) else None
@@ -56,6 +67,8 @@ class ExitSearch:
 
         Such an exit is dropped, with a caveat unless the infection is extinct at both ends.
         """
+        if way.system is not self.system or other.system is not self.system:
+            return False
         spared = (other.end == 0) & (way.end > 0)
         if way.over_saddle or not spared.any():
             return False
@@ -80,6 +93,8 @@ class ExitSearch:
         """The stable states that are known in advance, near which a trajectory need not be followed further."""
         if self.system.coupled is None:
             return [state.x for state in self._steady if state.stable]
+        if not self.system.model.infected:
+            return []
         return [self._disease_free] if attracts(Linear(self.system, self._disease_free, watch=self.watch)) else []
 
     def _attractor(self, x: Floats, start: Floats) -> Floats | None:
@@ -127,28 +142,38 @@ class ExitSearch:
         push = linear.spread(modes.vectors[:, 0].real)
         push *= 1e-3 * min(np.abs(start - saddle).max(), np.abs(saddle).max()) / np.abs(push).max()
         displacements = Displacements(system, saddle[None])
-        attractors = [self._attractor(displacements.moved(side * push[None])[0], start) for side in (1, -1)]
-        others = [attractor for attractor in attractors if attractor is None or not same(attractor, start)]
+        sides = [displacements.moved(side * push[None])[0] for side in (1, -1)]
+        attractors = [(side, self._attractor(side, start)) for side in sides]
+        others = [(side, end) for side, end in attractors if end is None or not same(end, start)]
         if len(others) != 1:
             return None
-        if others[0] is None:
-            raise NotApplicableError(
-                f"beyond the saddle at prevalence {system.prevalence(saddle):.4g} lies a limit cycle or an explosion,"
-                " and no optimal path is followed on from there; 'exact' and 'ffs' need no path"
-            )
-        return Exit(system, start, saddle, others[0], self.watch, self._cycle_at(start))
+        onward, beyond = others[0]
+        beyond = self._unsettled(onward, saddle) if beyond is None else beyond
+        return Exit(system, start, saddle, beyond, self.watch, self._cycle_at(start), onward=onward)
 
-    def _search_structure(self, start: Floats) -> Exit:
-        """Find one exit on a structure, where the steady states cannot all be listed.
+    def _unsettled(self, onward: Floats, saddle: Floats) -> Floats:
+        """Return the state at which a run ends that comes to no rest beyond a saddle. For extinction there is none."""
+        raise NotApplicableError(
+            f"beyond the saddle at prevalence {self.system.prevalence(saddle):.4g} lies a limit cycle or an explosion,"
+            " and no optimal path is followed on from there; 'exact' and 'ffs' need no path"
+        )
 
-        A rough path heads for extinction. If it leaves the basin of `start` on the way, the saddle on that part of the
-        basin's boundary becomes the end instead, and the test is repeated.
+    def _on_structure(self, start: Floats) -> list[Exit]:
+        """Find one exit on a structure, where the steady states cannot all be listed."""
+        return [self._kept_in_basin(Exit(self.system, start, self._disease_free, self._disease_free, self.watch))]
+
+    def _kept_in_basin(self, way: Exit) -> Exit:
+        """Return this exit, or that over a saddle if its rough path leaves the basin of its start on the way.
+
+        The saddle on that part of the basin's boundary then becomes the end, and the test is repeated.
         """
-        way = Exit(self.system, start, self._disease_free, self._disease_free, self.watch)
+        start = way.start
+        counted = self.system.infected if self.system.infected.any() else np.ones(len(start))
         for _ in range(0 if self.system.has_concave_drift else 5):
             corners = way.rough.corners
-            left = np.abs(corners - way.end) @ self.system.infected / (np.abs(start - way.end) @ self.system.infected)
+            left = np.abs(corners - way.end) @ counted / (np.abs(start - way.end) @ counted)
             inside, outside = 0, int(np.flatnonzero(left > (0.03 if way.over_saddle else 1e-4))[-1])
+            outside = outside if way.facet is None else len(corners) - 1
             if self._returns(corners[outside], start):
                 break
             while outside - inside > 1:

@@ -1,16 +1,19 @@
 """Derivatives of the action by the parameters, from the optimal path alone.
 
 The path is a minimum, so its own shift does not change the action to first order. That leaves ∂S/∂θ = −∫ ∂H/∂θ dt along
-the path, and no second path is needed.
+the path, and no second path is needed. Where θ moves the surface of the target, the end adds p·∂x/∂θ.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from symsis.arrays import Floats
 from symsis.model.symbols import SIZE
+from symsis.solvers.path.region import Facet, TargetRegion
 from symsis.solvers.path.segments import exponents
+from symsis.systems.passive import essential
 from symsis.systems.system import System
 
 
@@ -25,8 +28,31 @@ class Quadrature(NamedTuple):
     times: Floats
 
 
+class EndPoint(NamedTuple):
+    """The state and momentum at which a path ends on a facet of the target, in the variables of that facet."""
+
+    facet: Facet
+    x: Floats
+    p: Floats
+
+
+def end_gradient(system: System, ends: tuple[EndPoint, ...], name: str) -> float:
+    """Compute the part of ∂S/∂θ that comes of moving the target's surface, by a difference of its positions."""
+    if not ends or name not in (*system.model.total_parameters, *system.target.written.names, SIZE.name):
+        return 0.0
+    value = system.values[name]
+    places, shifts = (value * (1 - 1e-5), value * (1 + 1e-5) or 1e-7), []
+    for place in places:
+        region = TargetRegion(essential(system.with_values({name: place})).system, ends[0].facet.region.outside)
+        moved = [(replace(end.facet, region=region), end) for end in ends]
+        shifts.append(-sum(facet.multipliers(end.x, end.p, end.x != 0) @ facet.gaps(end.x) for facet, end in moved))
+    return float((shifts[1] - shifts[0]) / (places[1] - places[0]))
+
+
 def action_gradient(system: System, quadratures: tuple[Quadrature, ...], name: str) -> float:
     """Compute ∂S/∂θ for the parameter θ of this name, from the `quadratures` of the optimal path."""
+    if name in system.model.target_parameters:
+        return 0.0
     each = (_response(system, rule, system.rates_derivative(rule.x, name)) for rule in quadratures)
     return float(sum(response.sum() for response in each))
 
@@ -37,12 +63,14 @@ def recovery_gradient(system: System, quadratures: tuple[Quadrature, ...]) -> Fl
     return np.sum([_response(system, rule, system.rates(rule.x)) @ recoveries for rule in quadratures], axis=0)
 
 
-def size_slope(system: System, quadratures: tuple[Quadrature, ...]) -> float:
-    """Compute N·∂S/∂N. It is 0 if all rates grow in proportion to N, or if none of them contains N."""
-    model = system.model
-    if not (any(rate.w.has(SIZE) for rate in model.large_n) and any(r.rate.has(SIZE) for r in model.reactions)):
-        return 0.0
-    return system.size * action_gradient(system, quadratures, SIZE.name)
+def size_slope(system: System, quadratures: tuple[Quadrature, ...], ends: tuple[EndPoint, ...]) -> float:
+    """Compute N·∂S/∂N. It is 0 if all rates and the target grow in proportion to N, or if no rate contains N."""
+    model, slope = system.model, 0.0
+    if any(rate.w.has(SIZE) for rate in model.large_n) and any(r.rate.has(SIZE) for r in model.reactions):
+        slope += action_gradient(system, quadratures, SIZE.name)
+    if ends and not system.target.written.in_shares(model.species):
+        slope += end_gradient(system, ends, SIZE.name)
+    return system.size * slope
 
 
 def _response(system: System, rule: Quadrature, change: Floats) -> Floats:

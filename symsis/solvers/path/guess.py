@@ -1,4 +1,4 @@
-"""First guesses at the path between two steady states."""
+"""First guesses at the path from a steady state to its end."""
 
 import numpy as np
 
@@ -75,6 +75,10 @@ def _spiral(action: GeometricAction, start: Floats, end: Floats, mode: complex, 
     """
     system, step, decay = action.system, _TURN_PER_SEGMENT / abs(mode), -mode.real
     times = [step] * int((_GROWTH + 4) / (decay * step))
+    if action.facet is not None:  # the end is no steady state, and is reached at full speed
+        shares = np.append(0, np.exp(-decay * step * np.arange(len(times)))[::-1])
+        polygon = action.through(_line(system, start, end, shares), times=np.array(times))
+        return descend(action, polygon, 1e-2, 300, watch).polygon
     slowest = max(min(abs(value.real) for value in _collective_modes(system, end, start)), 1e-3 * decay)
     winding = sum(times)
     while sum(times) < winding + _DECAY / slowest:

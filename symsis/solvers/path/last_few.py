@@ -16,11 +16,12 @@ def last_few_caveats(system: System, rest: Floats, dying: Mask) -> list[Caveat]:
         return []
     acting = mixed.jumps[:, dying].any(axis=1)
     slopes, base, misfit = mixed.rate_gradients(rest)[acting], np.rint(mixed.size * rest), 0.0
+    imports = mixed.rate_corrections(rest)[0, acting] * (mixed.jumps[acting][:, dying] > 0).any(axis=1)
     for species in np.flatnonzero(dying):
         for number in 1, 2, 3:
             counts = mixed.counts((base + number * (np.arange(len(rest)) == species)).astype(np.int64))
             exact = np.nan_to_num(mixed.unchecked_propensities(counts) * (counts >= mixed.needs).all(axis=1))[acting]
-            linear = number * slopes[:, species]
+            linear = number * slopes[:, species] + imports
             misfit = max(misfit, float(np.abs(exact - linear).sum() / max(np.abs(linear).sum(), 1e-300)))
     if misfit < _MISFIT:
         return []

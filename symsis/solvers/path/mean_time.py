@@ -1,41 +1,35 @@
-"""The WKB time to extinction for several variables: the mean time of the Markov chain of metastable states."""
+"""The WKB time to a target for several variables: the mean time of the Markov chain of metastable states."""
 
 import math
+import operator
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from symsis.arrays import Floats
 from symsis.caveats import Caveat
 from symsis.errors import NotApplicableError
-from symsis.solvers.ode.flow import steps
+from symsis.solvers.path.chain import Arithmetic, DeadEndError
 from symsis.solvers.path.escape import Escape
+from symsis.solvers.path.establishment import Establishment, establishment
 from symsis.solvers.path.exit import Exit
-from symsis.solvers.path.hamilton.extinct_state import ExtinctState
 from symsis.solvers.path.optimal import MinimumActionPath
-from symsis.solvers.path.route import EXTINCT, ROUGH
+from symsis.solvers.path.route import ROUGH
+from symsis.theory.one_variable.estimate import low_barrier
 from symsis.watch import Watch
 
-LOW_BARRIER = 3
 NOTICEABLE, TOLERANCE = 0.2, 0.5
 """Estimated errors of ln T above which there is a remark, and above which the time is unreliable."""
 _MATTERS = 0.02
 """An exit matters if its rate changes ln T by more than this."""
 _CAUSES = {
     "last-individuals": "the end of the path is not yet of the large-N form",
+    "near-surface": "at this N the target's surface is within the reach of ordinary fluctuations about the path",
     "few-individuals": "at this N the fluctuations about the path are not small",
     "slow-variable": "at this N the infection can die out before a slow variable has settled",
     "weak-damping": "runs leave the endemic state at a wide range of phases",
 }
-
-
-class Establishment(NamedTuple):
-    """What the start does to the mean time."""
-
-    log_chance: float = 0.0
-    """ln of the chance that a run reaches the endemic state."""
-    caveats: tuple[Caveat, ...] = ()
+_LOGARITHMS = Arithmetic[float](0.0, np.logaddexp, operator.add, operator.sub)
 
 
 class MeanTime:
@@ -48,36 +42,34 @@ class MeanTime:
         self._path, self._watch, self.size = path, watch, float(system.size)
         self._start = None if start is None else path.subsystem.restricted(start)
         self._escapes: dict[Exit, Escape] = {}
-        self._weights: dict[Exit, float] = {}
+        first = route.states[0] if self._start is None else self._start
         # An exit counts with a bound on its rate, until that bound matters.
-        self._log_rates = {way: self._log_bound(way) for *_, way in route.transitions}
+        self._log_rates = {way: self._log_bound(way) for here, there, way in route.transitions if here != there}
         while way := next((way for way in self._log_rates if way not in self._escapes and self._matters(way)), None):
-            self._escapes[way] = Escape(way, self.size, watch)
+            self._escapes[way] = Escape(way, self.size, route.region, first, watch)
             self._log_rates[way] = self._escapes[way].log_rate
-        self.log_endemic_time = self._log_time(self._log_rates)
-        """ln T from the endemic state."""
+        self.log_probability, self.log_endemic_time = self._passage(self._log_rates)
+        """ln P and ln T from the metastable state."""
 
     def _log_bound(self, way: Exit) -> float:
         fastest = np.abs(way.system.rates(way.start)).sum() / way.start[way.start > 0].min()
         return math.log(fastest * self.size) - self.size * ROUGH * way.rough.action
 
     def _matters(self, way: Exit) -> bool:
-        return not abs(self._log_time(self._log_rates | {way: -math.inf}) - self._log_time(self._log_rates)) < _MATTERS
+        return not self._effect(way, -math.inf) < _MATTERS
 
-    def _log_time(self, log_rates: dict[Exit, float]) -> float:
-        """Eliminate the states from the last to the first, in logarithms and without a subtraction."""
-        count = len(self._path.route.states)
-        rates, waits = np.full((count, count + 1), -np.inf), np.zeros(count)
-        for here, there, way in self._path.route.transitions:
-            rates[here, there] = np.logaddexp(rates[here, there], log_rates[way])
-        for gone in reversed(range(count)):
-            onward = [*range(gone), EXTINCT]
-            if (total := np.logaddexp.reduce(rates[gone, onward])) == -np.inf:
-                return math.inf
-            for here in range(gone):
-                waits[here] = np.logaddexp(waits[here], rates[here, gone] + waits[gone] - total)
-                rates[here, onward] = np.logaddexp(rates[here, onward], rates[here, gone] + rates[gone, onward] - total)
-        return float(waits[0] - total)
+    def _effect(self, way: Exit, change: float) -> float:
+        """By how much ln P or ln T changes if ln of the rate of an exit does. An exit of rate 0 is left out."""
+        changed = self._passage(self._log_rates | {way: self._log_rates[way] + change})
+        return float(np.abs(np.subtract(changed, self._passage(self._log_rates))).max())
+
+    def _passage(self, log_rates: dict[Exit, float]) -> tuple[float, float]:
+        route = self._path.route
+        jumps = [(i, j, log_rates[way]) for i, j, way in route.transitions if log_rates.get(way, -math.inf) > -math.inf]
+        try:
+            return _LOGARITHMS.passage(len(route.states), jumps) or (-math.inf, math.inf)
+        except DeadEndError:
+            return -math.inf, math.inf
 
     @property
     def only(self) -> Escape | None:
@@ -89,40 +81,10 @@ class MeanTime:
 
     @cached_property
     def establishment(self) -> Establishment:
-        """Follow the rate equations from the start, and judge the risk of dying out on the way by their lowest point.
-
-        That risk is exp(−N·s), where s is the action that is left when the optimal path first gets as low.
-        """
-        leaving = [e for here, _, way in self._path.route.transitions if here == 0 and (e := self._escapes.get(way))]
-        if self._start is None or not leaving:
+        """What the start does to the probability and the time."""
+        if self._start is None:
             return Establishment()
-        escape = max(leaving, key=lambda each: each.log_rate)
-        path, hamiltonian, system = escape.path, escape.path.hamiltonian, escape.way.system
-        if self._start[~hamiltonian.active].any():
-            text = "the start holds a species that the endemic state lacks, and runs in which it prevails are left out"
-            return Establishment(0.0, (Caveat("route-left-out", text),))
-        weights = (
-            -path.end.momentum if isinstance(path.end, ExtinctState) else 1.0 * system.infected[hamiltonian.active]
-        )
-        course = steps(system, self._start, 8 / escape.start.decay, self._watch, 1e-6)
-        levels = hamiltonian.position(np.array([self._start, *(solver.y.copy() for solver in course)])) @ weights
-        lows = np.minimum.accumulate(path.points[0] @ weights)
-
-        def risk(level: float) -> float:
-            left = float(np.interp(-level, -lows, path.action_after, right=0))
-            return math.exp(-self.size * left) if left < 0.9 * path.action else 0.0
-
-        if risk(levels.min()) < 0.1:
-            return Establishment()
-        first = hamiltonian.position(self._start)
-        others = np.abs(first - path.end.x)[weights == 0].max(initial=0) < 0.1 * path.end.x.max(initial=0) + 1e-9
-        peak = np.argmax(np.append(np.diff(levels) < -1e-6 * levels[1:], True) & (levels > levels[0]))
-        if isinstance(path.end, ExtinctState) and others and peak and risk(levels[peak:].min()) < 0.1:
-            chance = -math.expm1(-self.size * levels[0])
-            text = f"only {100 * chance:.3g}% of runs from this start reach the endemic state; T is the mean over all"
-            return Establishment(math.log(chance), (Caveat("early-extinction", text, serious=False),))
-        text = "from this start the rate equations pass so near extinction that many runs never reach the endemic state"
-        return Establishment(0.0, (Caveat("early-trough", f"{text}; T is that from the endemic state"),))
+        return establishment(self._path.route, self._escapes, self._start, self._watch)
 
     @property
     def route_caveats(self) -> list[Caveat]:
@@ -130,23 +92,37 @@ class MeanTime:
         return [c for c in self._path.caveats if c.code not in ("low-barrier", "size-dependent")]
 
     def caveats(self) -> list[Caveat]:
-        """List the reservations about `log_endemic_time`. Without a serious one it is right to a factor of two."""
+        """List the reservations about the result. Without a serious one, T and P are right to a factor of two."""
         found, errors = self.route_caveats, dict.fromkeys(_CAUSES, 0.0)
         for way, escape in self._escapes.items():
-            weight = abs(self._log_time(self._log_rates | {way: escape.log_rate - 1}) - self.log_endemic_time)
+            weight = self._effect(way, -1)
             if weight < 0.1:
                 continue
             found += escape.caveats()
-            if escape.barrier < LOW_BARRIER and (weight > 0.3 or escape.barrier < 1):
-                text = f"N·S is only {escape.barrier:.3g}: the WKB estimate needs it well above 1"
-                found.append(Caveat("low-barrier", text))
+            if (low := low_barrier(escape.barrier)) is not None and (weight > 0.3 or escape.barrier < 1):
+                found.append(low)
             for code, error in escape.errors().items():
                 errors[code] += weight * error
+        found += self._on_left_out()
         return list(dict.fromkeys(found + ([] if any(c.serious for c in found) else error_caveats(errors))))
+
+    def _on_left_out(self) -> list[Caveat]:
+        """Warn of exits that are not in the chain, as they cross the target or lead back, unless they are rarer."""
+        route, lowest = self._path.route, self._path.action - self._path.handicap
+        for way in route.overtaken:
+            assert route.region is not None
+            if (
+                route.region.is_lost(way.state_in(route.system, way.beyond))
+                and self.size * (way.rough.action - lowest) < 1
+            ):
+                text = "runs that are lost pass so near the target that the two ends cannot be told apart at this N"
+                return [Caveat("route-left-out", text)]
+        loops = [low_barrier(self.size * way.rough.action) for i, j, way in route.transitions if i == j]
+        return [caveat for caveat in loops if caveat is not None]
 
 
 def error_caveats(errors: dict[str, float]) -> list[Caveat]:
     """Name the largest of these estimated errors of ln T, if their sum is noticeable."""
-    code, total = max(errors, key=errors.__getitem__), sum(errors.values())
+    code, total = max(errors, key=errors.__getitem__), float(sum(errors.values()))
     amount = f"by about {total:.1g}" if total < 3 else "by far"
     return [Caveat(code, f"{_CAUSES[code]}: ln T may be off {amount}", total > TOLERANCE)] * (total > NOTICEABLE)

@@ -88,7 +88,7 @@ def converge(action: GeometricAction, polygon: Polygon, watch: Watch) -> Converg
         if len(actions) > 2 and (full or stuck > 2 or (error <= aim * actions[-1] and found.residual <= MAX_ERROR)):
             break
         coarse, polygon = found.polygon, _resampled(action, found.polygon, np.arange(2 * count + 1) / 2)
-    error += _finite_time_error(found.polygon) if polygon.timed else 0
+    error += _finite_time_error(found.polygon, action.facet is None) if polygon.timed else 0
     if not (found.residual <= MAX_ERROR and error <= MAX_ERROR * actions[-1]):
         raise MethodError(
             f"the optimal path did not converge: on {count:,} segments its residual is {found.residual:.2g} and its"
@@ -97,12 +97,15 @@ def converge(action: GeometricAction, polygon: Polygon, watch: Watch) -> Converg
     return ConvergedPath(coarse, found.polygon, found.residual, float(error))
 
 
-def _finite_time_error(polygon: Polygon) -> float:
-    """Estimate the error from giving a timed polygon a finite duration, as the action of its first and last moments."""
+def _finite_time_error(polygon: Polygon, to_rest: bool) -> float:
+    """Estimate the error from giving a timed polygon a finite duration, as the action of its first moments.
+
+    That of its last moments is added if it leads `to_rest`, which would take for ever too.
+    """
     clock, spent = (np.concatenate([[0], np.cumsum(each)]) for each in (polygon.times, polygon.costs))
     onset = clock[np.argmax(spent > 0.1 * polygon.action)]
     first, last = np.interp([onset / 12, clock[-1] - (clock[-1] - onset) / 30], clock, spent)
-    return float(first + spent[-1] - last)
+    return float(first + to_rest * (spent[-1] - last))
 
 
 def _monitor(system: System, polygon: Polygon) -> Floats:

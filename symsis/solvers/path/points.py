@@ -29,7 +29,7 @@ class PathPoints(NamedTuple):
     progress: Floats
     """The share of the action that has accumulated up to each point."""
     times: Floats
-    """The time at each point, infinite at both ends."""
+    """The time at each point, infinite at an end that is a steady state."""
     notes: tuple[str, ...] = ()
     unsettled: tuple[str, ...] = ()
     """Passive species that have no steady state, so that their columns of `x` mean nothing."""
@@ -41,6 +41,13 @@ def points_of(way: Exit, watch: Watch) -> PathPoints:
     Close to extinction the action hardly depends on the momenta, so there `tail` takes over from the solver's points.
     """
     system, found, progress = way.system, way.converged().points, way.converged().progress
+    if way.facet is not None:
+        (end, last), inner = way.converged().final, np.abs(found.x - way.converged().final[0]).any(axis=1)
+        first = way.start if way.cycle is None else found.x[0]
+        arrival = found.times[-1] + (found.times[-1] - found.times[-2]) / 2 * inner[-1]
+        times = np.concatenate([[-np.inf], found.times[inner], [arrival]])
+        states, momenta = np.vstack([first, found.x[inner], end]), np.vstack([0 * last, found.p[inner], last])
+        return PathPoints(states, momenta, np.concatenate([[0], progress[inner], [1]]), times)
     resolved = int(np.argmax(np.append(progress, 1) > 1 - _RESOLVED))
     kept = len(progress) if way.over_saddle else min(len(progress) - 2, resolved)
     points, progress = PathSection(*(column[:kept] for column in found)), progress[:kept]
@@ -69,7 +76,7 @@ def points_of(way: Exit, watch: Watch) -> PathPoints:
 
 
 def with_passive(reduced: Subsystem, points: PathPoints, start: Floats, watch: Watch) -> PathPoints:
-    """Add the passive species, on which extinction does not depend, to a path that was found without them.
+    """Add the passive species, on which the target does not depend, to a path that was found without them.
 
     They begin at the steady state that `start` leads to, and follow dx/dt = ∂H/∂p along the path with no momentum of
     their own. Those that have no steady state are listed as `unsettled`.
@@ -104,11 +111,12 @@ def with_passive(reduced: Subsystem, points: PathPoints, start: Floats, watch: W
         if not solved.success:
             raise MethodError(solved.message)
         between = np.maximum(solved.y.T, 0)
-        x = lifted(points.x, np.vstack([first, between, steady(points.x[-1], between[-1])]))
+        last = between[-1] if np.isfinite(points.times[-1]) else steady(points.x[-1], between[-1])
+        x = lifted(points.x, np.vstack([first, between, last]))
         steadier = without_tallies(whole)
         unsettled = steadier.passive if steadier.still_counting(steadier.restricted(x[0])) else ()
     except (InputError, MethodError):
         watch.check("following the passive species along the path")
         x, unsettled = reduced.lifted(points.x), reduced.passive
-    note = f"the path leaves out {', '.join(unsettled)}, with no steady state and no bearing on extinction"
+    note = f"the path leaves out {', '.join(unsettled)}, with no steady state and no bearing on {whole.target}"
     return points._replace(x=x, notes=(*points.notes, *[note] * bool(unsettled)), unsettled=unsettled)

@@ -4,8 +4,8 @@ import numpy as np
 
 from symsis.arrays import Floats
 from symsis.errors import MethodError
-from symsis.solvers.path.displacements import FLOOR, Displacements
-from symsis.solvers.path.segments import GeometricAction, Polygon, contract, exponents
+from symsis.solvers.path.displacements import FLOOR, Displacements, contract
+from symsis.solvers.path.segments import GeometricAction, Polygon, exponents
 
 
 class Preconditioner:
@@ -14,6 +14,7 @@ class Preconditioner:
     The approximation is Σ |δv − τ·∂²H/∂p∂x·δx|²/τ over the segments, in the norm of (∂²H/∂p²)⁻¹. It neglects the
     coupling between blocks, so its matrix is banded and has a cheap Cholesky factor. Sliding along the path changes
     only the error of the mesh, and is projected out: corner by corner, or for a timed polygon as one shift in time.
+    A free end is kept on its facet instead, which also fixes the time.
     """
 
     def __init__(
@@ -42,9 +43,12 @@ class Preconditioner:
         else:
             raise MethodError("the optimal path: the rates along it are too unequal for double precision")
         growth = np.diff(polygon.corners, axis=0) / np.maximum(polygon.midpoints, FLOOR) / polygon.times[:, None]
-        self._tangent = (growth[1:] + growth[:-1]) * displacements.states
+        self._tangent = np.zeros_like(displacements.states)
+        self._pushes = None if action.facet is None else action.facet.pushes(polygon.corners[-1])
+        if action.facet is None or not polygon.timed:
+            self._tangent[: len(growth) - 1] = (growth[1:] + growth[:-1]) * polygon.corners[1:-1]
         self._normal = displacements.times_metric(self._tangent)
-        self._timed = polygon.timed
+        self._timed = polygon.timed and action.facet is None
         if self._timed:
             self._normal *= (polygon.times[1:] + polygon.times[:-1])[:, None]
             self._tangent = self._solved(self._normal)
@@ -68,6 +72,8 @@ class Preconditioner:
 
     def __call__(self, gradient: Floats) -> Floats:
         move = self._solved(gradient - self._normal * self._overlap(self._tangent, gradient))
+        if self._pushes is not None:
+            move[-1] -= (self._pushes[0] @ move[-1]) @ self._pushes[1]
         return move - self._tangent * self._overlap(self._normal, move)
 
 
@@ -90,8 +96,9 @@ def _band(action: GeometricAction, polygon: Polygon) -> Floats:
     def form(left: Floats, right: Floats) -> Floats:
         return left * weight * right if width == 1 else left.swapaxes(-1, -2) @ weight @ right
 
-    own = form(head, head)[:-1] + form(tail, tail)[1:]
-    onward = form(head, tail)[1:]
+    own, onward = form(head, head), np.roll(form(head, tail), -1, axis=0)
+    own[:-1] += form(tail, tail)[1:]
+    own, onward = own[: action.moving.stop], onward[: action.moving.stop]
     onward[-1] = 0
     band = np.zeros((2 * width, system.blocks, len(own), width))
     for i in range(width):

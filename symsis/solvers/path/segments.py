@@ -14,6 +14,8 @@ import numpy as np
 
 from symsis.arrays import Floats, Mask
 from symsis.errors import MethodError
+from symsis.solvers.path.displacements import contract
+from symsis.solvers.path.region import Facet
 from symsis.systems.system import System
 
 _NEWTON_STEPS = 80
@@ -68,17 +70,16 @@ def exponents(system: System, p: Floats) -> Floats:
     return (p.reshape(-1, system.width) @ system.jumps.T.astype(float)).reshape(len(p), system.blocks, -1)
 
 
-def contract(left: Floats, right: Floats) -> Floats:
-    """Sum the last axis of `left` against the first of `right`, as one matrix product."""
-    flat = left.reshape(-1, len(right)) @ right.reshape(len(right), -1)
-    return flat.reshape(left.shape[:-1] + right.shape[1:])
-
-
 class GeometricAction:
-    """The action as a function of a polygon's corners, of which only the `active` coordinates move."""
+    """The action as a function of a polygon's corners, of which only the `active` coordinates move.
 
-    def __init__(self, system: System, active: Mask) -> None:
-        self.system, self.active = system, active
+    Both ends are fixed, unless the last corner may slide on a `facet` of the target.
+    """
+
+    def __init__(self, system: System, active: Mask, facet: Facet | None = None) -> None:
+        self.system, self.active, self.facet = system, active, facet
+        self.moving = slice(1, -1 if facet is None else None)
+        """The corners that may move."""
         self.weights = np.repeat(system.shares, system.width)
         steps, kind = np.unique(system.jumps, axis=0, return_inverse=True)
         self._steps = steps.astype(float)
@@ -120,13 +121,32 @@ class GeometricAction:
         return polygon
 
     def gradient(self, polygon: Polygon) -> Floats:
-        """Differentiate the action by the corners between the two ends."""
+        """Differentiate the action by the corners that may move."""
         weights = np.expm1(exponents(self.system, polygon.p))
         weights *= (polygon.times[:, None] * self.system.shares)[..., None]
         force = self.system.rates_pullback(polygon.midpoints, weights)
         early, late = polygon.midpoint_derivatives()
-        kick = (polygon.p[:-1] - polygon.p[1:]) * self.weights
-        return np.where(self.active, kick - force[:-1] * late[:-1] - force[1:] * early[1:], 0.0)
+        slopes = polygon.p * self.weights - force * late
+        slopes[:-1] -= polygon.p[1:] * self.weights + force[1:] * early[1:]
+        return np.where(self.active, slopes[: self.moving.stop], 0.0)
+
+    def sliding_gradient(self, polygon: Polygon) -> Floats:
+        """Return the `gradient`, less what a free end would gain by leaving its facet."""
+        gradient = self.gradient(polygon)
+        if self.facet is not None:
+            normals, moves = self.facet.pushes(polygon.corners[-1])
+            gradient[-1] -= (moves @ gradient[-1]) @ normals * self.active
+        return gradient
+
+    def moved(self, polygon: Polygon, places: Floats) -> Polygon | None:
+        """Build the polygon whose moving corners are at these places, with a free end put back on its facet."""
+        corners = polygon.corners.copy()
+        corners[self.moving] = places
+        if self.facet is not None:
+            if (end := self.facet.nearest(corners[-1])) is None:
+                return None
+            corners[-1] = end
+        return self(corners, polygon.p, polygon.times if polygon.timed else None)
 
     def _species_first(self, states: Floats) -> Floats:
         """Copy states into the shape (width, segments, blocks), in which sums over species are quick."""

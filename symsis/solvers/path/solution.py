@@ -8,6 +8,7 @@ from symsis.arrays import Floats
 from symsis.solvers.path.gradient import Quadrature
 from symsis.solvers.path.hamilton.trajectory import Trajectory
 from symsis.solvers.path.mesh import ConvergedPath
+from symsis.solvers.path.segments import GeometricAction
 from symsis.solvers.path.tail import PathSection
 
 _MAX_POINTS = 8000
@@ -19,6 +20,8 @@ class RoughPath(NamedTuple):
     action: float
     corners: Floats
     """States along it."""
+    left: Floats
+    """The action that is still to be spent at each of them."""
 
 
 class Solution(NamedTuple):
@@ -33,15 +36,20 @@ class Solution(NamedTuple):
     """Points between the two ends. The time of the first is 0."""
     progress: Floats
     """The share of the action that has accumulated up to each of them."""
+    final: tuple[Floats, Floats]
+    """The last state and momentum, which are those of the end itself where that is free."""
 
     @classmethod
-    def of_polygons(cls, path: ConvergedPath) -> "Solution":
+    def of_polygons(cls, action: GeometricAction, path: ConvergedPath) -> "Solution":
         """Combine the two finest polygons by Richardson's extrapolation. The points are the midpoints of the finer."""
         fine, meshes = path.fine, ((path.fine, 4 / 3), (path.coarse, -1 / 3))
         rules = tuple(Quadrature(mesh.midpoints, mesh.p, weight * mesh.times) for mesh, weight in meshes)
         points = PathSection(np.cumsum(fine.times) - (fine.times + fine.times[0]) / 2, fine.midpoints, fine.p)
         progress = (np.cumsum(fine.costs) - fine.costs / 2) / fine.action
-        return cls(path.action, path.residual, path.mesh_error, rules, points, progress)
+        momentum = fine.p[-1]
+        if action.facet is not None:
+            momentum = np.sum([weight * action.gradient(mesh)[-1] for mesh, weight in meshes], axis=0) / action.weights
+        return cls(path.action, path.residual, path.mesh_error, rules, points, progress, (fine.corners[-1], momentum))
 
     @classmethod
     def of_trajectory(cls, path: Trajectory, error: float) -> "Solution":
@@ -58,4 +66,5 @@ class Solution(NamedTuple):
                     path.hamiltonian.state(place[None]), path.hamiltonian.spread(momentum[None]), np.array([time])
                 )
             )
-        return cls(path.action, path.mesh_defect, error, tuple(rules), points, path.action_before[shown] / path.action)
+        progress = path.action_before[shown] / path.action
+        return cls(path.action, path.mesh_defect, error, tuple(rules), points, progress, (x[-1], p[-1]))

@@ -69,15 +69,16 @@ class _Regimes:
 
     def row(self) -> ExtinctionTime:
         rest, mode = self._disease_free()
-        distance = mode.distance(self.size) if mode is not None and (mode.crowding or 0) > 0 else math.inf
-        if rest is not None and -WINDOW < distance < _AT_THRESHOLD:  # the rate equations would take long to tell
-            return self._decline(rest)
+        distance = mode.distance(self.size) if mode is not None and mode.saturates else math.inf
+        if rest is not None and mode is not None and -WINDOW < distance < _AT_THRESHOLD:
+            # The rate equations would take long to tell.
+            return self._decline(rest, mode)
         try:
             end = settle(self.system, self.start, self.watch)
         except UnsettledError:
             end = self.start
         if self.system.prevalence(end) <= 0:
-            return self._decline(end)
+            return self._decline(end, slow_mode(self.hamiltonian, self.hamiltonian.position(end)))
         if self.problem.one_variable:
             return self._one_variable(rest, mode)
         escape = self.problem.once(mean_time_of).only
@@ -95,10 +96,9 @@ class _Regimes:
     def _wkb(self) -> ExtinctionTime:
         return replace(theory_for(self.problem).wkb_row("", self.problem, self.watch), regime="wkb")
 
-    def _decline(self, rest: Floats) -> ExtinctionTime:
-        found = decline_time(self.hamiltonian, self.start, rest, self.watch)
+    def _decline(self, rest: Floats, mode: SlowMode) -> ExtinctionTime:
+        found = decline_time(self.hamiltonian, mode, self.start, rest, self.watch)
         caveats, mixed = list(found.caveats), self.system.in_counts
-        mode = slow_mode(self.hamiltonian, self.hamiltonian.position(rest))
         own = 2 * max(mode.growth, 0) / (mode.crowding or math.inf)  # twice the normal form's own endemic level
         lasting = [] if mixed is None else lasting_states(mixed, self.start, self.watch)
         if any(mode.weights @ self.hamiltonian.position(state) > own for state in lasting):
@@ -129,7 +129,7 @@ class _Regimes:
 
     def _window(self, mode: SlowMode, height: float, log_time: float) -> list[Caveat]:
         """Say why the crossover may not hold at a low barrier: the barrier must be that of the normal form."""
-        if not (mode.crowding or 0) > 0:
+        if not mode.saturates:
             return [BACKWARD]
         caveats = window_caveats(mode, self.size, math.exp(min(log_time, 100)))
         if not 1 / 4 < 2 * height / mode.distance(self.size) ** 2 < 4:

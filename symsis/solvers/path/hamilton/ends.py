@@ -1,4 +1,4 @@
-"""The two ends of an optimal path, which it takes for ever to leave and to reach.
+"""The two ends of an optimal path. It takes for ever to leave its start, and to reach an end that is a steady state.
 
 The equations are solved over a finite time. Each kind of end supplies the boundary conditions there, the action that
 lies beyond, and a continuation of the curve where that action is still too large.
@@ -57,9 +57,11 @@ class Boundary(ABC):
 
 
 class End(Boundary):
-    """The steady state `x` at which a path ends."""
+    """The place `x` at which a path ends."""
 
     x: Floats
+    is_steady = True
+    """Whether it is a steady state, so that a path stays a solution when it is shifted in time."""
 
     @abstractmethod
     def refitted(self, curve: Spline, action: float, reach: Reach) -> "tuple[Spline, End]":
@@ -68,6 +70,9 @@ class End(Boundary):
     def for_curve(self, curve: Spline) -> "End":
         """This end, with any freedom in its conditions used to suit the curve."""
         return self
+
+    def check(self, curve: Spline) -> None:
+        """Raise MethodError if a curve solves the equations, but is not a way to this end."""
 
 
 class Start(Boundary):

@@ -61,6 +61,11 @@ class Hamiltonian:
         """dx/dt = ∂H/∂p."""
         return (self.rates(x) * np.exp(p @ self.jumps.T)) @ self.jumps
 
+    def growth(self, logs: Floats, p: Floats | None = None) -> Floats:
+        """d(ln x)/dt at these ln x. Without a momentum, that is by the rate equations."""
+        x = np.exp(np.clip(logs, LEAST_LOG, 100))
+        return self.velocity(x, 0 * x if p is None else p) / x
+
     def noise(self, x: Floats, p: Floats) -> Floats:
         """The diagonal of ∂²H/∂p², which is the variance that each coordinate gains in unit time, times N."""
         return (self.rates(x) * np.exp(p @ self.jumps.T)) @ self.jumps**2

@@ -9,7 +9,7 @@ from symsis.arrays import Floats
 from symsis.errors import MethodError
 from symsis.solvers.path.hamilton.collocation import Condition
 from symsis.solvers.path.hamilton.ends import End, Reach
-from symsis.solvers.path.hamilton.equations import LEAST_LOG, Hamiltonian
+from symsis.solvers.path.hamilton.equations import Hamiltonian
 from symsis.solvers.path.hamilton.spline import DEGREE, Spline
 
 
@@ -69,8 +69,7 @@ class ExtinctState(End):
         from scipy.optimize import brentq
 
         def growth(time: float, logs: Floats) -> Floats:
-            x = np.exp(np.clip(logs, LEAST_LOG, 100))
-            return self.hamiltonian.velocity(x, momentum(time, float(-self.momentum @ x) / first)) / x
+            return self.hamiltonian.growth(logs, momentum(time, self.action_beyond(np.minimum(logs, 100)) / first))
 
         first = lowest = self.action_beyond(z)
         times, pieces = [0.0], []

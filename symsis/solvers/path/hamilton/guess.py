@@ -10,6 +10,8 @@ from symsis.arrays import Floats
 from symsis.solvers.path.hamilton.ends import End, Start
 from symsis.solvers.path.hamilton.equations import LEAST_LOG
 from symsis.solvers.path.hamilton.extinct_state import ExtinctState
+from symsis.solvers.path.hamilton.free_end import FreeEnd
+from symsis.solvers.path.hamilton.rest_points import StableState
 from symsis.solvers.path.hamilton.spline import Spline, node_times
 from symsis.solvers.path.hamilton.trajectory import Trajectory
 from symsis.watch import Watch
@@ -35,6 +37,10 @@ def guesses(start: Start, end: End, delays: Floats, watch: Watch) -> Iterator[Gu
         forced = [partial(_forced, start, end, watch)] * bool((end.momentum == 0).any())
         tilted = [partial(_tilted, start, end)]
         kinds = [*forced, *tilted, *kinds] if start.quality > SPIRAL else [*tilted, *forced, *kinds]
+    elif isinstance(end, FreeEnd):
+        kinds = [partial(_rising, start, end)]
+        if isinstance(start, StableState) and not delays.any() and (path := _linear(start, end)) is not None:
+            yield Guess(path, start.decay)
     slowest, fastest = start.paces
     for kind in kinds:
         tried = []
@@ -76,6 +82,37 @@ def _straight(start: Start, end: End, delays: Floats, pace: float) -> Trajectory
     return _through(start, end, knots, _logistic(start, end, delays, pace, node_times(knots)))
 
 
+def _rising(start: Start, end: FreeEnd, delays: Floats, pace: float) -> Trajectory | None:
+    """Move away exponentially, to a point of the target's surface that the delays shift along it."""
+    hamiltonian, away = start.hamiltonian, np.log(end.x / start.x)
+    shifted = end.x * np.exp(-0.2 * delays * np.clip(np.abs(away).max(), 0.01, 1))
+    if (last := end.facet.nearest(hamiltonian.state(shifted))) is None:
+        return None
+    knots = (
+        np.append(np.arange(-8, -0.4, 0.5), [*-np.geomspace(0.3, 1e-9, 20)[: int(4 + np.abs(away).max())], 0]) / pace
+    )
+    times = node_times(knots)
+    shares = np.exp(pace * times)[:, None]
+    return _through(start, end, knots, (1 - shares) * start.resting(times) + shares * hamiltonian.position(last))
+
+
+def _linear(start: StableState, end: FreeEnd) -> Trajectory | None:
+    """Take the optimal path of the linear noise, in the logarithms of the densities. Out of a focus it spirals."""
+    from scipy.optimize import root
+
+    hamiltonian = start.hamiltonian
+    normals = end.facet.normals(hamiltonian.state(end.x))[:, hamiltonian.active]
+    moves = normals @ start.covariance / start.x
+    moves /= np.abs(moves).max(axis=1, keepdims=True)
+    with np.errstate(all="ignore"):
+        solved = root(lambda c: end.facet.gaps(hamiltonian.state(start.x * np.exp(c @ moves))), np.zeros(len(moves)))
+        if not (solved.success and np.abs(away := solved.x @ moves).max() < 8):
+            return None
+        piece = start.linear_piece(np.log(start.x) + away, 0, -(5 if start.quality > SPIRAL else 7) / start.decay)
+        path = _through(start, end, piece.knots, np.exp(piece.values[:, : len(away)]))
+        return path if path.is_physical else None
+
+
 def _forced(start: Start, end: ExtinctState, watch: Watch, delays: Floats, pace: float) -> Trajectory | None:
     """Move only the species that must die along a logistic curve."""
     return _driven(start, end, _knots(delays, pace), partial(_logistic, start, end, delays, pace), watch)
@@ -91,9 +128,9 @@ def _driven(
 
     def growth(time: float, logs: Floats) -> Floats:
         watch.check("guessing the optimal path")
-        x = course(np.array([time]))[0]
-        x[free] = np.exp(np.clip(logs, LEAST_LOG, 100))
-        return (start.hamiltonian.velocity(x, 0 * x) / x)[free]
+        whole = np.log(course(np.array([time]))[0])
+        whole[free] = logs
+        return start.hamiltonian.growth(whole)[free]
 
     x = course(times)
     if free.any():
@@ -126,8 +163,7 @@ def _unwound(start: Start, end: ExtinctState, watch: Watch) -> Trajectory | None
 
     def growth(_: float, logs: Floats) -> Floats:
         watch.check("guessing the optimal path")
-        x = np.exp(np.clip(logs, LEAST_LOG, 100))
-        return start.hamiltonian.velocity(x, 0 * x) / x
+        return start.hamiltonian.growth(logs)
 
     deep, span = np.log(start.x) - 40 * (end.momentum < 0), (0, 4 / start.decay)
     with np.errstate(all="ignore"):

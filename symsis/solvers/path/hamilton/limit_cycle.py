@@ -29,7 +29,7 @@ class StableCycle(Start):
 
         def growth(_: float, logs: Floats) -> Floats:
             watch.check("following the limit cycle")
-            return hamiltonian.velocity(np.exp(logs), 0 * logs) / np.exp(logs)
+            return hamiltonian.growth(logs)
 
         self.hamiltonian, self._period = hamiltonian, orbit.period
         self._phases, first = np.linspace(0, orbit.period, _SAMPLES + 1), np.log(hamiltonian.position(orbit.x))

@@ -108,8 +108,9 @@ def _tied_solution(path: Trajectory, stiffness: float, tolerance: float, watch: 
     The spring adds stiffness²·δx²/(2·noise) to the Lagrangian for each coordinate, so it matters for changes of the
     path that are slower than that rate.
 
-    A shift in time takes a solution to another, which would leave the equations nearly singular. So each step is kept
-    orthogonal to the shift where the action is spent fastest, by a force along the path that vanishes in the solution.
+    Between steady states, a shift in time takes a solution to another, which would leave the equations nearly singular.
+    So each step is kept orthogonal to the shift where the action is spent fastest, by a force along the path that
+    vanishes in the solution.
     """
     hamiltonian, curve, size = path.hamiltonian, path.curve, path.hamiltonian.dimension
     anchor, each, previous = curve.values[:, :size], np.arange(size), np.inf
@@ -132,7 +133,8 @@ def _tied_solution(path: Trajectory, stiffness: float, tolerance: float, watch: 
                 step, shift = newton_step(curve, flow, jacobian, force, ends, path.scales)
             except np.linalg.LinAlgError:
                 break
-            step -= shift * np.vdot(gauge, (z + step)[:, :size] - anchor) / np.vdot(gauge, shift[:, :size])
+            if path.end.is_steady:
+                step -= shift * np.vdot(gauge, (z + step)[:, :size] - anchor) / np.vdot(gauge, shift[:, :size])
             length = float(np.abs(step / np.maximum(path.units, path.scales)).max())
             excess = max(np.abs(step[:, size:]).max(), np.abs(step[:, :size]).max() / 3, 1)
             if not (length < max(1.5 * previous, 0.05) and excess < 10):

@@ -41,7 +41,7 @@ class _RestPoint(Boundary):
         integral = side * self.slope @ np.linalg.solve(self.motion, self.hamiltonian.split(z)[0] - self.x)
         return [(self.x, integral * self.decay, 1 / self.decay)]
 
-    def _linear_piece(self, z: Floats, time: float, duration: float) -> Spline:
+    def linear_piece(self, z: Floats, time: float, duration: float) -> Spline:
         """Continue the path from the point z at this time by the linear equations; backward for a negative duration."""
         from scipy.linalg import expm
 
@@ -90,7 +90,7 @@ class StableState(_RestPoint, Start):
         near = action * (reach.focus if self.quality > 1.5 else reach.node)
         if (beyond := self.action_beyond(curve.values[0])) > 3 * near:
             duration = np.log(beyond / near) / (-2 * self.decay)
-            piece = self._linear_piece(curve.values[0], curve.knots[0], duration)
+            piece = self.linear_piece(curve.values[0], curve.knots[0], duration)
             piece.values[-1] = curve.values[0]
             return piece.joined(curve)
         if beyond < 1e-4 * near:
@@ -113,7 +113,7 @@ class Saddle(_RestPoint, End):
         near = reach.saddle
         if distances[-1] > 5 * near:
             duration = np.log(distances[-1] / near) / self.decay
-            return curve.joined(self._linear_piece(curve.values[-1], curve.knots[-1], duration)), self
+            return curve.joined(self.linear_piece(curve.values[-1], curve.knots[-1], duration)), self
         if distances[-1] < 1e-3 * near:
             return curve.between(0, int(np.flatnonzero(distances > near)[-1]) + 1), self
         return curve, self

@@ -14,6 +14,7 @@ from symsis.solvers.path.hamilton.relaxation import polished, refined, relaxed
 from symsis.solvers.path.hamilton.rest_points import StableState
 from symsis.solvers.path.hamilton.trajectory import Trajectory
 from symsis.solvers.path.hamilton.transport import Flux, flux
+from symsis.solvers.path.region import DetourError
 from symsis.watch import Watch
 
 MAX_PAIRS = 12
@@ -107,11 +108,13 @@ class Minima:
             self._relax(guess, watch)
 
     def _relax(self, guess: Guess, watch: Watch) -> None:
+        settled = self.found or isinstance(self._failure, DetourError)
         try:
-            path = relaxed(*guess, _FURTHER_STEPS if self.found else _STEPS, watch)
+            path = relaxed(*guess, _FURTHER_STEPS if settled else _STEPS, watch)
+            self.end.check(path.curve)
         except MethodError as failure:
             watch.check("solving Hamilton's equations")
-            self._failure = failure
+            self._failure = self._failure if isinstance(self._failure, DetourError) else failure
             return
         if not self.found:
             self._first = path

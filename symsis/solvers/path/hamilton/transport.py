@@ -6,7 +6,8 @@ metastable state, G and B backward from the end. The rate is the flux of the pro
 
     rate = A·B·|dx/dt|·√(N / (2π·det(M − G)⊥))·exp(−N·S).
 
-It must not depend on where that plane lies, which is the check.
+It must not depend on where that plane lies, which is the check. On the surface of a target B is taken as 1, and
+`arrival` supplies the rest.
 """
 
 from functools import lru_cache
@@ -16,8 +17,8 @@ import numpy as np
 
 from symsis.arrays import Floats
 from symsis.errors import MethodError
-from symsis.solvers.path.hamilton.extinct_state import ExtinctState
-from symsis.solvers.path.hamilton.rest_points import StableState
+from symsis.solvers.path.hamilton.free_end import FreeEnd
+from symsis.solvers.path.hamilton.rest_points import Saddle, StableState
 from symsis.solvers.path.hamilton.trajectory import Trajectory
 from symsis.watch import Watch
 
@@ -30,7 +31,7 @@ _LEFT = 1e-7
 
 
 class Flux(NamedTuple):
-    """The flux through each of the `PLANES`: rate = exp(log_constant)·N^power·exp(−N·S)."""
+    """The flux through the `PLANES`, and the wall at a free end: rate = exp(log_constant)·N^power·exp(−N·S)."""
 
     log_constant: Floats
     power: float
@@ -44,17 +45,23 @@ class Flux(NamedTuple):
     """The action that is left at some points between the end and the start, rising."""
     log_chance: Floats
     """ln B at those points, less its limiting form at the end."""
+    covariance: Floats
+    """N times the covariance of the places at which escaping runs cross the last plane."""
 
 
 def flux(path: Trajectory, start: StableState, watch: Watch) -> Flux:
     """Carry the fluctuations along a converged path to the planes. Raises MethodError if they pass through infinity."""
     hamiltonian, times, size = path.hamiltonian, path.curve.times, len(start.x)
     crossings = [np.searchsorted(path.action_before, share * path.action) for share in PLANES]
+    crossings += [np.intp(len(times) - 1)] * isinstance(path.end, FreeEnd)
     log_amplitude = np.linalg.slogdet(start.slope)[1] / 2
     ahead = _carried(path, times[0], times[crossings], start.slope, log_amplitude, _phase_gradient(path, start), watch)
-    if extinction := isinstance(path.end, ExtinctState):
-        last, slope, log_amplitude = len(times) - 1, np.zeros((size, size)), 0.0
-    else:  # the far tail of an error function along the saddle's unstable direction
+    last, slope, log_amplitude = len(times) - 1, np.zeros((size, size)), 0.0
+    if isinstance(path.end, FreeEnd):
+        slope = path.end.final_slope(path.points[0][-1], path.points[1][-1])
+    if saddle := isinstance(
+        path.end, Saddle
+    ):  # the far tail of an error function along the saddle's unstable direction
         last = np.flatnonzero(path.action_after > _LEFT * path.action)[-1]
         p, left = path.points[1][last], path.action_after[last]
         slope, log_amplitude = -np.outer(p, p) / (2 * left), -np.log(4 * np.pi * left) / 2
@@ -62,7 +69,7 @@ def flux(path: Trajectory, start: StableState, watch: Watch) -> Flux:
     marks = np.arange(min(np.searchsorted(path.action_before, earliest), crossings[0]), last + 1)
     carried = _carried(path, times[last], times[marks][::-1], slope, log_amplitude, np.zeros(size), watch)
     behind, left = [carried[last - k] for k in crossings], path.action_after[marks][::-1]
-    log_chance = np.array([log_b for _, log_b, _ in carried]) + (0 if extinction else np.log(4 * np.pi * left) / 2)
+    log_chance = np.array([log_b for _, log_b, _ in carried]) + (np.log(4 * np.pi * left) / 2 if saddle else 0)
     rows = []
     for k, (m, log_a, phase), (g, log_b, _) in zip(crossings, ahead, behind, strict=True):
         x, p = path.points[0][k], path.points[1][k]
@@ -83,7 +90,7 @@ def flux(path: Trajectory, start: StableState, watch: Watch) -> Flux:
             )
         )
     log_constant, curvature, spread, phase_variance = np.transpose(rows)
-    return Flux(log_constant, 0.5 if extinction else 0.0, curvature, spread, phase_variance, left, log_chance)
+    return Flux(log_constant, 0.0 if saddle else 0.5, curvature, spread, phase_variance, left, log_chance, covariance)
 
 
 def _phase_gradient(path: Trajectory, start: StableState) -> Floats:
