@@ -160,6 +160,8 @@ class _BinPilot:
                 return self._finished(diagnostics, kept, crowded, seconds)
             if self.search is not None:
                 self.search.require_progress(diagnostics)
+                if solution.guessed < 0.05:  # without a basin to level them, the weights within a bin differ widely
+                    unweighted, steps = False, max(steps, len(np.unique(grown.points[:, 0])))
             ensemble = grid.regridded(self._reweighted(diagnostics, kept), kept, axes, self.entries)
             limit = self._limit(diagnostics, record.unfinished)
             ensemble = replace(ensemble, thinning=self._thinning(diagnostics), limit=limit)
@@ -237,7 +239,8 @@ class _BinPilot:
         for k, tolerance in enumerate(self.tolerances):
             gaps = diagnostics.steep(k, tolerance)
             if self.search is not None and k < len(axes) - 1:
-                gaps |= diagnostics.brinks(k, tolerance + 1) | diagnostics.uneven(k, 0.75 * tolerance)
+                roomy = kept.sum() < 0.2 * self.capacity
+                gaps |= diagnostics.brinks(k, tolerance + 1) | (diagnostics.uneven(k, tolerance) & roomy)
             if k and residences[k] > _SLOW and tolerance == _STEEP and kept.sum() < 0.35 * self.capacity:
                 gaps[:] = True
             axes[k] = grid.halved(axes[k], gaps, 1 if k else max(self.unit / 2, 1))

@@ -18,6 +18,7 @@ _SHORT_PILOT = 1.0
 """If all exploratory runs have ended, the pilot seeks only rare long ones, for these seconds or 50 runs' time."""
 _LIKELY = 0.1
 """That is so only if at least this share of them has reached the target."""
+_RUN_SECONDS, _BYTE_SECONDS = 5e-8, 1e-8
 
 
 @dataclass(frozen=True)
@@ -52,12 +53,14 @@ def prepare(process: CoordinateProcess, options: SamplingOptions, within: float 
     given = PilotInput(process, coordinates, seen, process.order_step, seconds)
     row = run_once(pilot, given, child(options.seed, 0, 3), options, "pilot run")
     if len(row) > 2:
-        rivalry = None
+        rivalry, log_setup = None, -math.inf
         if not is_extinction(process):
             row, log_probability, ages = unpacked(row)
             rivalry = Rivalry(float(log_probability), ages)
+            # Where most runs are lost at once, setting them up costs more than their events.
+            log_setup = math.log((_RUN_SECONDS + _BYTE_SECONDS * process.state_bytes) / process.event_seconds)
         layout = BinLayout.unpacked(row, seen.basis_states)
-        log_events = layout.log_time + math.log(layout.event_rate)
+        log_events = max(layout.log_time + math.log(layout.event_rate), log_setup)
         return Preparation(
             process,
             coordinates,
