@@ -8,6 +8,7 @@
 /* Each operation's name and its result from the registers a, b and c. NaN passes through as it does in NumPy. */
 #define OPERATIONS(X)                                   \
     X(add, a + b)                                       \
+    X(sub, a - b)                                       \
     X(mul, a * b)                                       \
     X(div, a / b)                                       \
     X(pow, pow(a, b))                                   \

@@ -53,9 +53,10 @@ def _is_under_way(system: System, start: Ints, counts: Ints) -> bool:
     """Whether a run may be at these counts without having reached its target, and is not known to be lost there."""
     target, changes = system.target, np.array(system.model.changes)
     for wall in (clause[0] for clause in target.clauses if len(clause) == 1 and clause[0].sign == "="):
-        if wall.weights is not None and np.abs(changes @ wall.weights).max() == 1:  # no step jumps over it
-            if (start @ wall.weights < wall.limit) != (counts @ wall.weights < wall.limit):
-                return False
+        if wall.weights is None or np.abs(changes @ wall.weights).max() > 1:  # a step may jump over it
+            continue
+        if (start @ wall.weights < wall.limit) != (counts @ wall.weights < wall.limit):
+            return False
     still = not system.rates(system.state(counts / system.size)).any()
     return not (still or target.holds(counts) or target.lost(counts))
 

@@ -100,8 +100,9 @@ class ChainProcess(Process):
 
     @cached_property
     def _established(self) -> Ints:
-        wells = () if self._line is None else self._line.wells
-        return wells[0] if len(wells) == 1 else self.general.reachable
+        if self._line is not None and len(self._line.wells) == 1:
+            return self._line.wells[0]
+        return self.general.reachable
 
     def _places(self, counts: Ints) -> States:
         return self._direction * (counts[..., self._column] - self._edge)

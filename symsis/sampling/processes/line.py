@@ -45,7 +45,7 @@ class Line:
         self._values = np.arange(self._first, min(wanted, self._first + room))
         counts, size = system.counts(self._values[:, None]), len(self._values)
         self._rates = rates = compile_network(system, sympy.S.Zero).rates(counts.astype(float))
-        exists = (counts >= 0).all(axis=1)
+        exists = counts.min(axis=1) >= 0
         self._inside = exists & system.target.holds(counts)
         sound = exists & ~self._inside & (rates >= 0).all(axis=1) & np.isfinite(rates).all(axis=1)
 
@@ -87,7 +87,7 @@ class Line:
 
     def meets(self, counts: Ints) -> bool:
         """Whether a run may get to these counts."""
-        return bool(self._at(self._met, counts, outside=self._met[-2:].any()))
+        return bool(self._at(self._met, counts, outside=bool(self._met[-2:].any())))
 
     def lost(self, counts: Ints) -> Mask:
         """Mark the states from which no way leads to the target."""

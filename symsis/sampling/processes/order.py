@@ -41,15 +41,17 @@ def order_parameter(system: System, changes: Ints, usual: Sequence[Ints], line: 
     if system.model.target is None:
         return OrderParameter(sympy.Add(*map(count, system.model.infected)))
     free = count(system.model.free[0])
+    ends = [(gone, why) for gone, why in system.target.other_ends if system.target.changes_without(gone)]
     if line is not None and line.side is not None:
         formula, step = line.side.direction * (free - line.side.edge), 1
     else:
-        formula, step = _gap(system, changes, usual)
+        frozen = {end: _frozen_gaps(system, *end) for end in ends}
+        formula, step = _gap(system, changes, usual, [(gone, each) for gone, why in ends for each in frozen[gone, why]])
+        ends = [end for end in ends if not frozen[end]]
     if not formula.free_symbols:
         return OrderParameter(formula)
-    for gone, why in system.target.other_ends:
-        if system.target.changes_without(gone):
-            formula = operation("barred", lifeline(system, gone, why), formula)
+    for gone, why in ends:
+        formula = operation("barred", lifeline(system, gone, why), formula)
     for first, last in () if line is None else line.traps:
         formula = operation("barred", operation("excess", first - free, free - last), formula)
     return OrderParameter(formula, step)
@@ -63,7 +65,23 @@ def open_clauses(system: System) -> list[list[Constraint]]:
     return [[each for each in clause if each.condition is not sympy.true] for clause in clauses]
 
 
-def _gap(system: System, changes: Ints, usual: Sequence[Ints]) -> tuple[sympy.Expr, int]:
+def _frozen_gaps(system: System, gone: frozenset[str], why: Boolean) -> list[Constraint]:
+    """The inequalities of a single clause, if `why` says that one of them is unmet once these species are gone.
+
+    The kernel can then bar their gaps, which is quicker than to test `why`.
+    """
+    clause, *others = system.target.clauses
+    zeros = {count(name): sympy.S.Zero for name in gone}
+    unmet = {each.gap.xreplace(zeros) > 0: each for each in clause if each.weights is not None and each.sign == "<="}
+    parts = set(sympy.Or.make_args(why))
+    if why is sympy.true or others or not parts <= set(unmet):
+        return []
+    return [each for part, each in unmet.items() if part in parts]
+
+
+def _gap(
+    system: System, changes: Ints, usual: Sequence[Ints], frozen: Sequence[tuple[frozenset[str], Constraint]]
+) -> tuple[sympy.Expr, int]:
     clauses = open_clauses(system)
     if not all(clauses):
         return sympy.S.Zero, 1
@@ -73,10 +91,22 @@ def _gap(system: System, changes: Ints, usual: Sequence[Ints]) -> tuple[sympy.Ex
     def unmet(constraint: Constraint) -> sympy.Expr:
         if constraint.weights is None:
             return _scaled_gap(system, constraint, changes, usual, step)
-        return operation("Abs", constraint.gap) if constraint.sign == "=" else constraint.gap
+        gap = constraint.gap if len(steps) == 1 else _as_difference(constraint.gap)
+        gap = operation("Abs", gap) if constraint.sign == "=" else gap
+        for gone in (gone for gone, each in frozen if each == constraint):
+            gap = operation("barred", sympy.Add(*map(count, gone)), gap)
+        return gap
 
     gaps = [reduce(lambda a, b: operation("excess", a, b), map(unmet, clause)) for clause in clauses]
     return reduce(lambda a, b: operation("Min", a, b), gaps), step
+
+
+def _as_difference(gap: sympy.Expr) -> sympy.Expr:
+    """Write the gap of one count as a subtraction, which in vector lanes costs less than keeping a sum up to date."""
+    constant, rest = gap.as_coeff_Add()
+    if constant and rest.is_Symbol:
+        return operation("sub", rest, -constant)
+    return operation("sub", constant, -rest) if (-rest).is_Symbol else gap
 
 
 def _scaled_gap(system: System, constraint: Constraint, changes: Ints, usual: Sequence[Ints], step: int) -> sympy.Expr:

@@ -47,6 +47,8 @@ def compile_thinned(
     """
     model, marker = system.model, sympy.Dummy()
     rates = [reaction.rate.xreplace(with_size(system.exact_values)) for reaction in model.reactions]
+    if order_parameter is None and model.target is not None:
+        raise ValueError("a target needs its order parameter: call `CountProcess.thinned`")
     if order_parameter is None:
         order_parameter = sympy.Add(*map(count, model.infected))
     order_parameter = operation("add", order_parameter, PROPOSED * marker)

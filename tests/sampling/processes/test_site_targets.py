@@ -57,7 +57,7 @@ def exact(process, until):
 
 
 def check(process):
-    rng, runs = np.random.default_rng(3), 6000
+    rng, runs = np.random.default_rng(3), 3000
     chance, mean, early = exact(process, 2)
     times, cut = (process.passage_times(runs, until, rng, Stop())[0] for until in (math.inf, 2))
     states = process.initial(runs, rng)

@@ -13,6 +13,7 @@ from symsis.questions.first_passage.processes import guided_process
 from symsis.questions.setup import set_up
 from symsis.sampling.options import Stop
 from symsis.sampling.processes.factory import process_for
+from symsis.sampling.processes.ratecode import PROPOSED
 from symsis.watch import Watch
 
 SIS = "S + I -> 2 I @ 2\nI -> S @ 1"
@@ -85,6 +86,7 @@ def test_passage_agrees_with_the_exact_chain(text, target, size, start):
     [
         "I/(S + I) >= 0.37",
         "I = 4 or R - S > 5",
+        "I <= 3 and R >= 4 and S <= 6",
         "R >= 3 and S >= 3 and I < 2",
         "log(S - R) <= 1",
         "sqrt(I - R) > 1.5 and S <= 4",
@@ -103,6 +105,13 @@ def test_the_order_parameter_is_zero_in_the_target_and_infinite_where_lost(targe
     assert (orders >= 0).all()
     assert ((orders == 0) == inside).all()
     assert (np.isinf(orders) == (process.system.target.lost(states) | still) & ~inside).all()
+
+
+def test_a_proposal_lifts_the_order_parameter_of_the_target():
+    process = aimed(SIRS, "I >= 9", 12, I=4)
+    marked = np.array([[8, 4, 0, 0], [8, 4, 0, 1], [2, 10, 0, 0], [8, 0, 4, 0]])
+    orders, _, _ = process.thinned([2], 1.0).walk(marked, 0, math.inf, 0, 1, lambda _: None)
+    assert orders.tolist() == [5, 5 + PROPOSED, 0, math.inf]
 
 
 def test_linear_gaps_add_under_and_and_the_least_counts_under_or():
@@ -147,11 +156,11 @@ def test_long_lived_states_lie_outside_the_target():
     assert established(aimed(SIS, "I >= 20", 100, True, I=3)).tolist() == [97, 3]
 
 
-@pytest.mark.parametrize("target", ["X >= 3000000", "X^2 = 9000000000000"])
+@pytest.mark.parametrize("target", ["X >= 1500000", "X^2 = 2250000000000"])
 def test_growth_towards_the_target_is_no_explosion(target):
     process = aimed("X -> 2 X @ 1", target, None, X=100)
     times, _ = process.passage_times(2, math.inf, np.random.default_rng(1), Stop())
-    assert times == pytest.approx(math.log(30_000), abs=0.4)
+    assert times == pytest.approx(math.log(15_000), abs=0.4)
 
 
 def test_growth_away_from_the_target_is_an_explosion():
