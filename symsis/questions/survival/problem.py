@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from symsis.arrays import Floats
 from symsis.questions.first_passage.problem import Problem
@@ -11,6 +12,14 @@ from symsis.watch import Watch
 
 NEARLY_ALL = 0.99
 """Without `until`, the curve goes on until this share of the runs that ever reach the end have done so."""
+
+
+class Horizon(NamedTuple):
+    """ln of the time by which `NEARLY_ALL` have ended, roughly."""
+
+    log_time: float
+    trusted: bool = True
+    sampled: bool = False
 
 
 @dataclass(frozen=True)
@@ -30,8 +39,8 @@ class SurvivalMethod(Method, ABC):
     """
 
     @abstractmethod
-    def horizon(self, problem: SurvivalProblem, watch: Watch) -> tuple[float, bool]:
-        """Return roughly ln of the time by which `NEARLY_ALL` have ended, and whether that can be trusted."""
+    def horizon(self, problem: SurvivalProblem, watch: Watch) -> Horizon:
+        """Propose the last time of the curve."""
 
     @abstractmethod
     def run(self, problem: SurvivalProblem, times: Floats, watch: Watch) -> SurvivalCurve:

@@ -159,26 +159,26 @@ def _with_other_ends(given: Problem, setup_for: Callable[[Model], Setup]) -> Pro
 
 
 def _horizon(problem: SurvivalProblem, methods: Sequence[SurvivalMethod], notes: list[str]) -> tuple[float, bool]:
-    """Choose a round last time by the first method that can be trusted for it, and tell whether that one samples."""
+    """Choose a round last time by the first method that can be trusted for it, and tell whether it was sampled."""
     found, errors, watch = None, {}, problem.passage.watch
     for method in sorted(methods, key=lambda each: METHODS.names.index(each.name)):
         try:
-            log_time, trusted = method.horizon(problem, watch.share(0.4) if method.samples else watch)
+            proposed = method.horizon(problem, watch.share(0.4) if method.samples else watch)
         except (NotApplicableError, MethodError) as error:
             errors[method.name] = error
             continue
-        found = (log_time, method.samples) if trusted or found is None else found
-        if trusted:
+        found = proposed if proposed.trusted or found is None else found
+        if proposed.trusted:
             break
     if found is None:
         kind = MethodError if any(isinstance(each, MethodError) for each in errors.values()) else NotApplicableError
         reasons = "".join(f"\n  {name}: {why}" for name, why in errors.items())
         raise kind(f"no method can tell when most runs have ended; --until sets the last time{reasons}")
-    if found[0] > math.log(_FARTHEST):
+    if found.log_time > math.log(_FARTHEST):
         notes.append(f"the curve stops at t = {_FARTHEST:g}, before most runs have ended")
-        return _FARTHEST, found[1]
-    power, rest = divmod(found[0] / math.log(10), 1)
-    return float(f"{next(each for each in _ROUND_NUMBERS if each >= 10**rest)}e{int(power)}"), found[1]
+        return _FARTHEST, found.sampled
+    power, rest = divmod(found.log_time / math.log(10), 1)
+    return float(f"{next(each for each in _ROUND_NUMBERS if each >= 10**rest)}e{int(power)}"), found.sampled
 
 
 def _times(until: float, points: int) -> Floats:

@@ -11,7 +11,7 @@ from symsis.caveats import trust_record, verdict
 from symsis.questions.comparison import filled_columns, rounded, row_of
 from symsis.questions.result import Result
 from symsis.questions.survival.curve import SHARES, Quantile, SurvivalCurve
-from symsis.report.blocks import Block, Exponential, Paragraph, Record, Report, Table, Text
+from symsis.report.blocks import Block, Exponential, Paragraph, Piece, Record, Report, Table, Text
 from symsis.report.figures.chart import Band, Line, Mark, Panel
 
 _SHOWN = 11
@@ -57,7 +57,8 @@ class Survival(Result):
         shown = sorted({*range(0, last, stride), last})
         rows = [row for curve in self.curves for k, row in enumerate(_rows_of(curve)) if k in shown]
         rows.sort(key=lambda row: row["time"])
-        notices = {each.code for c in self.curves for each, where in c.caveats.items() if where.all() > each.serious}
+        whole = [each for curve in self.curves for each, where in curve.caveats.items() if where.all()]
+        notices = {each.code for each in whole if not each.serious}
         columns: list[tuple[Text, list[Text]]] = [
             ("time", [row["time"] for row in rows]),
             ("method", [row["method"] for row in rows]),
@@ -78,9 +79,8 @@ class Survival(Result):
         """The table of quantiles, and the reason for each gap in it."""
         heads: list[Text] = ["method", *("median" if share == 0.5 else f"{share:.0%}" for share in SHARES)]
         cells = [[curve.method, *map(_time, curve.quantiles)] for curve in self.curves]
-        blocks: list[Block] = [Table(heads, cells, f"The time until a share of all runs is {self._end}", digits=6)]
-        if self._end != "extinct":
-            blocks = [Table(heads, cells, "The time until a share of all runs has reached the target", digits=6)]
+        ended = "is extinct" if self._end == "extinct" else "has reached the target"
+        blocks: list[Block] = [Table(heads, cells, f"The time until a share of all runs {ended}", digits=6)]
         if any(each.time is not None and not each.reliable for curve in self.curves for each in curve.quantiles):
             blocks.append(Paragraph("Times in brackets are unreliable."))
         for curve in self.curves:
@@ -153,10 +153,9 @@ def _time(quantile: Quantile) -> Text:
     if quantile.log_time is None or (time := quantile.time) is None:
         return None
     error = (quantile.stderr or 0) * time
-    text: Text = (rounded(time, error),)
+    text: tuple[Piece, ...] = (time,)
     if time == math.inf:
         text = (Exponential(quantile.log_time),)
     elif error > 1e-6 * time:
         text = (rounded(time, error), " ± ", rounded(error, error))
-    assert isinstance(text, tuple)
     return text if quantile.reliable else ("(", *text, ")")

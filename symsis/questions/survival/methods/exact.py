@@ -11,7 +11,7 @@ from symsis.caveats import Caveat
 from symsis.errors import MethodError, NotApplicableError
 from symsis.questions.first_passage.problem import Problem
 from symsis.questions.survival.curve import SHARES, Quantile, SurvivalCurve, never, no_quantile
-from symsis.questions.survival.problem import NEARLY_ALL, SurvivalMethod, SurvivalProblem
+from symsis.questions.survival.problem import NEARLY_ALL, Horizon, SurvivalMethod, SurvivalProblem
 from symsis.watch import Watch
 
 if TYPE_CHECKING:
@@ -40,11 +40,11 @@ class ExactSurvival(SurvivalMethod):
     name = "exact"
     summary = "the master equation"
 
-    def horizon(self, problem: SurvivalProblem, watch: Watch) -> tuple[float, bool]:
+    def horizon(self, problem: SurvivalProblem, watch: Watch) -> Horizon:
         law, latest, _ = problem.passage.once(_SetUpUntil(None))
         log_probability = law.log_probability
         time = None if log_probability is None else law.time_of(log_probability + math.log(NEARLY_ALL), latest, 3)
-        return (math.inf if time is None else math.log(time)), True
+        return Horizon(math.inf if time is None else math.log(time))
 
     def run(self, problem: SurvivalProblem, times: Floats, watch: Watch) -> SurvivalCurve:
         transient = problem.passage.once(_SetUpUntil(problem.until))

@@ -1,7 +1,7 @@
 """The method `exponential` of `survival`."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from symsis.questions.first_passage.methods import METHODS
 from symsis.questions.first_passage.problem import Problem
 from symsis.questions.first_passage.result import PassageTime, as_passage
 from symsis.questions.survival.curve import SHARES, Quantile, SurvivalCurve, never
-from symsis.questions.survival.problem import NEARLY_ALL, SurvivalMethod, SurvivalProblem
+from symsis.questions.survival.problem import NEARLY_ALL, Horizon, SurvivalMethod, SurvivalProblem
 from symsis.watch import Watch
 
 _SOURCES = ("exact", "asymptotic", "wkb", "ffs")
@@ -42,10 +42,12 @@ class _Law(NamedTuple):
 class _FindLaw:
     """The search for the law, in a form that `Problem.once` remembers."""
 
+    watch: Watch = field(compare=False)
+
     def __call__(self, problem: Problem) -> _Law:
         from symsis.questions.survival.memory import memory_of
 
-        row = _best_mean(problem)
+        row = _best_mean(problem, self.watch)
         assert row.log_time is not None and row.log_probability is not None
         delay, doubt = memory_of(problem)
         if doubt is None and row.log_time < math.log(_LONG * delay):
@@ -65,21 +67,23 @@ class ExponentialSurvival(SurvivalMethod):
     summary = "from the mean time"
     samples = True
 
-    def horizon(self, problem: SurvivalProblem, watch: Watch) -> tuple[float, bool]:
-        law = _law(problem.passage, watch)
-        return law.log_time + math.log(-math.log1p(-NEARLY_ALL)), reliable(law.caveats)
+    def horizon(self, problem: SurvivalProblem, watch: Watch) -> Horizon:
+        law = problem.passage.once(_FindLaw(watch))
+        log_time = law.log_time + math.log(-math.log1p(-NEARLY_ALL))
+        return Horizon(log_time, reliable(law.caveats), sampled=law.source.events is not None)
 
     def run(self, problem: SurvivalProblem, times: Floats, watch: Watch) -> SurvivalCurve:
-        law = _law(problem.passage, watch)
+        law = problem.passage.once(_FindLaw(watch))
         with np.errstate(divide="ignore", over="ignore"):
             log_spans = np.log(times) - law.log_time
             spans = np.minimum(np.exp(log_spans), 1e300)
             ended = law.log_probability + np.where(log_spans < -40, log_spans, np.log(-np.expm1(-spans)))
             left = np.logaddexp(np.log(-math.expm1(law.log_probability)), law.log_probability - spans)
             left = np.where(ended < -1, np.log1p(-np.exp(ended)), left) + 0.0
-        # The delay shifts the curve by an unknown part of itself.
+        # An unknown part of the delay shifts the curve, and is missing from the time in which it decays.
         shift = math.exp(min(math.log(law.delay) - law.log_time, 0)) if law.delay else 0
-        by_time = np.exp(law.log_probability - spans) * np.hypot(spans * law.time_error, shift)
+        time_error = math.hypot(law.time_error, shift)
+        by_time = np.exp(law.log_probability - spans) * np.hypot(spans * time_error, shift)
         stderr = np.where(times > 0, np.hypot(by_time, np.exp(ended) * law.probability_error), 0)
         caveats = dict.fromkeys(law.caveats, times >= 0)
         if reliable(law.caveats) and (early := (times > 0) & (times < _LATE * law.delay)).any():
@@ -89,24 +93,16 @@ class ExponentialSurvival(SurvivalMethod):
         return SurvivalCurve(self.name, times, left, ended, stderr, quantiles, caveats, events=law.source.events)
 
 
-def _law(problem: Problem, watch: Watch) -> _Law:
-    whole, problem.watch = problem.watch, watch
-    try:
-        return problem.once(_FindLaw())
-    finally:
-        problem.watch = whole
-
-
 def _quantile(law: _Law, share: float, shift: float) -> Quantile:
     if math.log(share) >= law.log_probability:
         return never(share, law.log_probability)
     part = share / math.exp(law.log_probability)
     span = -math.log1p(-part)
-    stderr = math.hypot(law.time_error, shift / span, law.probability_error * part / (1 - part) / span)
+    stderr = math.hypot(law.time_error, shift, shift / span, law.probability_error * part / (1 - part) / span)
     return Quantile(share, law.log_time + math.log(span), stderr, reliable(law.caveats) and span >= _LATE * shift)
 
 
-def _best_mean(problem: Problem) -> PassageTime:
+def _best_mean(problem: Problem, watch: Watch) -> PassageTime:
     """Return the first reliable mean that can be had quickly, else the first of all. A sampler may take its time."""
     problem.require_finite_mean()
     # An error of ln T moves the curve by 1/e of itself at most.
@@ -116,9 +112,9 @@ def _best_mean(problem: Problem) -> PassageTime:
     rows, errors = [], {}
     for method in (METHODS[name] for name in _SOURCES):
         try:
-            row = method.run(sampled if method.samples else quick, problem.watch)
+            row = method.run(sampled if method.samples else quick, watch)
         except (NotApplicableError, MethodError) as refusal:
-            problem.watch.check("finding the mean time")
+            watch.check("finding the mean time")
             errors[method.name] = refusal
             continue
         if row.log_time is not None and (problem.system.target.is_extinction or isinstance(row, PassageTime)):

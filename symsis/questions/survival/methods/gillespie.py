@@ -7,7 +7,7 @@ import numpy as np
 from symsis.arrays import Floats
 from symsis.caveats import TIME_LIMIT, Caveat
 from symsis.questions.survival.curve import SHARES, Quantile, SurvivalCurve, no_quantile
-from symsis.questions.survival.problem import NEARLY_ALL, SurvivalMethod, SurvivalProblem
+from symsis.questions.survival.problem import NEARLY_ALL, Horizon, SurvivalMethod, SurvivalProblem
 from symsis.watch import Watch
 
 _NONE_SEEN = Caveat(
@@ -24,12 +24,12 @@ class SampledSurvival(SurvivalMethod):
     summary = "direct runs"
     samples = True
 
-    def horizon(self, problem: SurvivalProblem, watch: Watch) -> tuple[float, bool]:
+    def horizon(self, problem: SurvivalProblem, watch: Watch) -> Horizon:
         from symsis.sampling.survival import nearly_all_ended
 
         passage = problem.passage
         time = nearly_all_ended(passage.process, NEARLY_ALL, passage.options(self, watch), passage.time_budget)
-        return math.log(time), True
+        return Horizon(math.log(time), sampled=True)
 
     def run(self, problem: SurvivalProblem, times: Floats, watch: Watch) -> SurvivalCurve:
         from symsis.sampling.survival import lifetimes
