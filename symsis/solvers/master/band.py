@@ -98,7 +98,7 @@ class Elimination:
         self.log_weights, self.log_probability = self.log_times, 0.0
         if (missing := 1 - chain.start[self.order].sum() / chain.start.sum()) or self.losses.any():
             won, lost = (log_sum(self.log_times + logarithms(rates)) for rates in (self.exits, self.losses))
-            lost = np.logaddexp(lost, logarithms(missing))
+            lost = float(np.logaddexp(lost, logarithms(missing)))
             self.log_probability = float(0 - np.logaddexp(0, lost - won))  # the two add up to 1
             self.log_weights = self.log_times + self.log_reward(logarithms(self.exits)) - won
         self.log_time = log_sum(self.log_weights)

@@ -25,7 +25,7 @@ class Solution(NamedTuple):
     log_flux: Floats
     """For each of those, ln of the mean number of times that a run tries to pass it there.
 
-    A state that does not lead to the target is given the probability of entering any that lead to the cut-off instead.
+    For a state that does not lead to the target it is a bound on the probability of coming there.
     """
 
 
@@ -37,6 +37,7 @@ def eliminated(
     endless: bool = False,
     cramped: Mask | None = None,
     escaping: Mask | None = None,
+    hopeful: Mask | None = None,
 ) -> Solution:
     """Solve the chain on the states that its start can reach and that lead to the target.
 
@@ -51,6 +52,9 @@ def eliminated(
         Marks the states next to the cut-off. One of them may lead nowhere only for want of room.
     escaping
         Marks the states from which a run that passes the cut-off is lost. From the others that step is not taken.
+    hopeful
+        Marks the states from which a step past the cut-off may lead on to the target. It serves to sharpen `log_flux`
+        where runs escape.
     """
     size, possible = len(chain.counts), reached(chain)
     if (mixed := system.in_counts) is not None:
@@ -84,12 +88,26 @@ def eliminated(
             losing |= passing & escaping[chain.sources]
     budget.check()
     solved = Elimination(chain, order, budget, losing)
-    log_times = np.full(size, -np.inf)
-    log_times[solved.order] = solved.log_times
+    log_times = _times_by_state(chain, solved)
     entering = undecided[chain.targets]
     log_entered = log_sum(log_times[chain.sources[entering]] + np.log(chain.rates[entering]))
     log_flux = np.where(undecided[edge], log_entered, log_times[edge] + logarithms(outflow[edge]))
+    if escaping is not None and hopeful is not None and (doubtful := (undecided[:size] & hopeful)[edge]).any():
+        # Most of those runs may escape first. Follow them until they do, or pass the cut-off where there is hope.
+        leaving = passing & (escaping | hopeful)[chain.sources]
+        onward = replace(chain, targets=np.where(leaving, size, chain.targets))
+        order = leading_to(onward, size, possible)
+        losing = ~np.isin(onward.targets, np.append(order, [size, size + 1]))
+        log_times = _times_by_state(onward, Elimination(onward, order, budget, losing))
+        log_flux[doubtful] = (log_times[edge] + logarithms(outflow[edge]))[doubtful]
     return Solution(solved, chain.counts[edge], log_flux)
+
+
+def _times_by_state(chain: AbsorbingChain, solved: Elimination) -> Floats:
+    """ln of the mean time spent in each state, by its number in the chain."""
+    log_times = np.full(len(chain.counts), -np.inf)
+    log_times[solved.order] = solved.log_times
+    return log_times
 
 
 def _round_trip(system: System, chain: AbsorbingChain, possible: Mask, at_edge: Mask) -> AbsorbingChain:

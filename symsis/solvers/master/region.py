@@ -80,9 +80,13 @@ def _misses(system: CountSystem, counts: Ints | Floats) -> Floats:
 
 
 def distance_to_target(system: CountSystem, counts: Floats) -> float:
-    """By how much these counts miss the nearest clause of the target."""
+    """By how much these counts miss the nearest clause of the target, of those that can still come to hold."""
+    misses = _misses(system, counts)
+    for k, each in enumerate(_constraints(system.target)):
+        if each.weights and each.sign != "=" and misses[k] > 0 and (system.changes @ each.weights >= 0).all():
+            misses[k] = np.inf
     ends = np.cumsum([len(clause) for clause in system.target.clauses])[:-1]
-    return float(min(each.max() for each in np.split(_misses(system, counts), ends)))
+    return float(min(each.max() for each in np.split(misses, ends)))
 
 
 def approaching(system: CountSystem, counts: Ints, name: str) -> Mask:
@@ -90,7 +94,7 @@ def approaching(system: CountSystem, counts: Ints, name: str) -> Mask:
     here = _misses(system, counts)
     there = _misses(system, counts + system.embedding[system.model.free.index(name)])
     linear = [each.weights is not None for each in _constraints(system.target)]
-    return np.where(linear, there < here, there != here).any(axis=-1)
+    return np.asarray(np.where(linear, there < here, there != here).any(axis=-1))
 
 
 def crossings(system: CountSystem, start: Ints, direction: int, room: float = FARTHEST) -> list[tuple[int, int]]:

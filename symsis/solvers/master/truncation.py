@@ -91,7 +91,9 @@ class Truncation:
                 at_edge = times
                 pressing += self._look_beyond(solved, at_limit)
                 if self._aimed:
-                    hiding = [name for name in at_limit if self._hides_target(found, name, change < tolerance)]
+                    hiding = [name for name in at_limit if self._hides_target(found, name, follow=False)]
+                    if change < tolerance and not hiding and not pressing:
+                        hiding = [name for name in at_limit if self._hides_target(found, name, follow=True)]
                     pressing, hurried = pressing + hiding, [name for name in hiding if name in self._confined]
                 if not change < tolerance:  # first raise those where most time is spent
                     most = max(times.values())
@@ -113,8 +115,13 @@ class Truncation:
             chain = mixed_chain(system, self._start, self.cut_off, self._budget, endless=self._endless)
             near = {name: self._near(chain.counts, name) for name in self.cut_off}
             cramped = np.any(list(near.values()), axis=0) if near else None
-            escaping = np.any([near[name] for name in self.escaping], axis=0) if self.escaping else None
-            return eliminated(system, chain, self._budget, endless=self._endless, cramped=cramped, escaping=escaping)
+            escaping = hopeful = None
+            if self.escaping:
+                escaping = np.any([near[name] for name in self.escaping], axis=0)
+                hopeful = np.any([near[name] & self._hopeful(chain.counts, name) for name in near], axis=0)
+            return eliminated(
+                system, chain, self._budget, endless=self._endless, cramped=cramped, escaping=escaping, hopeful=hopeful
+            )
         except TooLargeError as error:
             if not was_raised:
                 raise
@@ -144,10 +151,11 @@ class Truncation:
         self.cut_off |= {name: max(limits[name], wanted[name]) for name in at_limit}
         return [name for name in at_limit if wanted[name] > limits[name] or name in exploding]
 
-    def _hides_target(self, found: Solution, name: str, settled: bool) -> bool:
+    def _hides_target(self, found: Solution, name: str, *, follow: bool) -> bool:
         """Whether enough runs come to this cut-off to matter, and may be on their way to the target.
 
-        The answer can stay level over many rises of such a cut-off, and change once the target is inside.
+        The answer can stay level over many rises of such a cut-off, and change once the target is inside. With
+        `follow`, runs that escape are followed by the rate equations, which is slow.
         """
         system, (solved, edge, log_flux) = self._system, found
         assert solved is not None
@@ -155,17 +163,21 @@ class Truncation:
         edge, log_flux = edge[near], log_flux[near]
         if log_sum(log_flux) < negligible:
             return False
-        if name in self._confined or log_sum(log_flux[approaching(system, edge, name)]) >= negligible:
+        if log_sum(log_flux[self._hopeful(edge, name)]) >= negligible:
             return True
         if system.width == 1:
             return self.cut_off[name] < horizon(system, self._start)
-        if name not in self.escaping or not settled:
+        if name not in self.escaping or not follow:
             return False
         from symsis.solvers.master.beyond import escapes
 
         likeliest = np.argsort(-log_flux)[: max(1, int((log_flux >= negligible).sum()))]
         chosen = np.unique(np.linspace(0, len(likeliest) - 1, _ESCAPES_FOLLOWED).astype(int))
         return not all(escapes(system, counts, self._budget.watch) for counts in edge[likeliest[chosen]])
+
+    def _hopeful(self, counts: Ints, name: str) -> Mask:
+        """Mark the states from which more of a species may bring the target nearer."""
+        return approaching(self._system, counts, name) | (name in self._confined)
 
     def _place(self, name: str) -> int:
         return self._system.model.species.index(name)

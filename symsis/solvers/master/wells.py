@@ -37,7 +37,7 @@ def find_wells(counts: Ints, logs: Floats, sources: Ints, targets: Ints) -> Well
     logs = np.tile(logs, 2)
     weights = grouped_log_sums(groups, logs)
     shares = np.exp(logs - weights[groups])
-    means = np.column_stack([np.bincount(groups, shares * np.tile(column, 2)) for column in counts.T])
+    means = np.column_stack([np.bincount(groups, shares * np.tile(column, 2)) for column in counts.T]).astype(float)
     order = np.argsort(-weights, kind="stable")
     return Wells(peaks[order], weights[order] - np.logaddexp.reduce(weights), means[order])
 

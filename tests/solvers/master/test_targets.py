@@ -187,6 +187,13 @@ def test_a_critical_population_has_no_mean_time(text, target, start):
         solve(text, target, start, R=1)
 
 
+@pytest.mark.slow
+def test_a_rival_that_grows_for_ever_while_the_target_recedes():
+    """The reference is a sparse LU solution on 110 × 110 counts, past which a run is lost."""
+    text = "B -> 2 B ; 0.3*B\n0 -> A ; 0.3\n2 A -> A ; 0.7*A*(A - 1)/3\nA -> 0 ; 2.2*A"
+    assert solve(text, "A - B >= 6", {"A": 3, "B": 2}) == pytest.approx((-19.70516946428, -0.98115912330), abs=1e-8)
+
+
 def test_a_far_clause_is_not_hidden_by_a_level_answer():
     """With a low cut-off half of the runs seem lost, however often it is raised."""
     assert solve(BRANCHING, "A = 0 or A >= 1e5", {"A": 1}, R=2)[0] == 0
