@@ -163,7 +163,8 @@ def _switching(found: Quantities, control: str, low: float, high: float) -> Pane
     marks: list[Mark] = [Line(c, up, "upwards", 0), Line(c, down, "downwards", 1)]
     for k in np.flatnonzero(np.diff(np.sign(up - down)))[:1]:
         before, after = (up - down)[k : k + 2]
-        marks.append(Rule(c[k] + (c[k + 1] - c[k]) * before / (before - after), label(f"{control}_eq")))
+        at = c[k] + (c[k + 1] - c[k]) * before / (before - after)
+        marks.append(Points([at], [np.interp(at, c, up)], "equally stable", 2))
     return Panel(label(control), r"$\mathcal{S}$", marks, "switching")
 
 

@@ -109,9 +109,9 @@ class Derivation(Result):
             Any expression of this result, implicit names and all. For one variable also a name, whose function picks
             the regime: "action" (0 without an endemic state), "prefactor", "log_time" (ln T by WKB), or a fixed
             point such as "x_A" (NaN where it does not exist). With two stable states there are also "action_up",
-            "action_down", "prefactor_up", "prefactor_down" and "equal_stability". The names "covariance.E.I", "outbreak_probability.I",
-            "threshold_law", "critical_time" and "subcritical_time" give those results where they hold, and NaN
-            elsewhere. Any NaN but that of a fixed point comes with a warning that says why.
+            "action_down", "prefactor_up", "prefactor_down" and "equal_stability". The names "covariance.E.I",
+            "outbreak_probability.I", "threshold_law", "critical_time" and "subcritical_time" give those results where
+            they hold, and NaN elsewhere. Any NaN but that of a fixed point comes with a warning that says why.
         digits
             Return mpmath numbers with this many digits, in place of doubles.
 

@@ -16,6 +16,7 @@ from symsis.errors import InputError, MethodError, NotApplicableError
 from symsis.model.model import Model
 from symsis.model.symbols import SIZE, by_symbol, count
 from symsis.questions.first_passage.passage import passage
+from symsis.questions.first_passage.result import PassageTime
 from symsis.questions.setup import Start, set_up
 from symsis.questions.starts import nearest_counts, start_counts, start_state
 from symsis.questions.verify.claims import evaluator
@@ -75,7 +76,7 @@ class Passages:
         for point in islice(self._points.valid_draws(), _TRIES[self._one_variable]):
             try:
                 self._barrier(self._points.at(point))
-            except NotApplicableError as refusal:
+            except (NotApplicableError, MethodError) as refusal:
                 self._refusal = str(refusal)
             else:
                 found = True
@@ -86,26 +87,26 @@ class Passages:
     def _values(self, numerics: Numerics) -> Point:
         return {SIZE.name: self._size or sympy.Integer(_LARGE), **numerics.point}
 
+    def _leading_order(self, numerics: Numerics) -> PassageTime:
+        """Ask `passage` for its `action` row."""
+        values, watch = self._values(numerics), numerics.watch
+        seconds = None if watch.time_limit is None else max(watch.remaining, 1e-3)
+        try:
+            (row,) = passage(self._model, values, start=self._start, method="action", time_limit=seconds).rows
+        except InputError as refusal:
+            raise NotApplicableError(str(refusal)) from None
+        if doubts := [c for c in row.caveats if c.serious and c.code not in ("low-barrier", "size-dependent")]:
+            raise MethodError(f"the numerical path is in doubt: {doubts[0].message}")
+        return row
+
     def _barrier(self, numerics: Numerics) -> Estimate:
         """The action by `passage`. With one variable it only sets the sizes, and is taken off the exact times."""
-
-        def solve(_: Numerics) -> Estimate:
-            values, watch = self._values(numerics), numerics.watch
-            seconds = None if watch.time_limit is None else max(watch.remaining, 1e-3)
-            try:
-                (row,) = passage(self._model, values, start=self._start, method="action", time_limit=seconds).rows
-            except InputError as refusal:
-                raise NotApplicableError(str(refusal)) from None
-            if not row.action:
-                raise NotApplicableError("the target holds at the start")
-            if doubts := [c for c in row.caveats if c.serious and c.code not in ("low-barrier", "size-dependent")]:
-                raise MethodError(f"the numerical path is in doubt: {doubts[0].message}")
-            return Estimate(row.action, row.action * (_QUADRATURE_ERROR if self._one_variable else _PATH_ERROR))
-
-        return numerics.once("barrier", solve)
+        if not (action := numerics.once("leading order", self._leading_order).action):
+            raise NotApplicableError("the target holds at the start")
+        return Estimate(action, action * (_QUADRATURE_ERROR if self._one_variable else _PATH_ERROR))
 
     def _exact(self, numerics: Numerics) -> tuple[dict[int, Estimate], bool]:
-        """Return ln(T/P) at growing sizes, and whether rounding the target or the start to whole counts makes it jitter."""
+        """Return ln(T/P) at growing sizes, and whether rounding to whole counts makes it jitter."""
         action, watch = self._barrier(numerics).value, numerics.watch
         setup = set_up(self._model, self._values(numerics), start=self._start, aimed=True)
         densities = setup.system.mean_densities(start_state(setup, watch))
@@ -119,7 +120,10 @@ class Passages:
         fractions = [Fraction(float(share)).limit_denominator(_MAX_STEP) for share in shares]
         step = math.lcm(*(fraction.denominator for fraction in fractions))
         whole = step <= _MAX_STEP and all(abs(f - float(s)) < 1e-12 for f, s in zip(fractions, shares, strict=True))
-        least = max(least_size(numerics, action), 100) if self._one_variable else max(6 / action, 8)
+        row = numerics.once("leading order", self._leading_order)
+        parts = (abs(part) / setup.system.size for part in (row.log_time, row.log_probability) if part)
+        lowest = max(min(parts, default=action), action / 30)
+        least = max(least_size(numerics, lowest), 100) if self._one_variable else max(6 / action, 8)
         return doubling_logs(numerics, counts, least, step if whole else 1), not whole
 
     def _boundaries(self, numerics: Numerics) -> Iterator[float]:
@@ -139,7 +143,7 @@ class Passages:
 
 
 def _slope(logs: dict[int, Estimate], jitter: bool) -> Estimate:
-    """Extrapolate the slope of ln(T/P) in N. Its second difference over N, 2N and 4N has lost the terms in 1 and ln N."""
+    """Extrapolate the slope of ln(T/P) in N. A second difference over N, 2N and 4N removes the terms 1 and ln N."""
     sizes = [size for size in logs if 4 * size in logs]
     slopes = [
         Estimate((logs[4 * n].value - 2 * logs[2 * n].value + logs[n].value) / n, 4 * (logs[4 * n].error + jitter) / n)

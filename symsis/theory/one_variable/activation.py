@@ -200,7 +200,7 @@ class Activation:
 
     @cached_property
     def _imports(self) -> sympy.Expr | None:
-        """The named κ, the rate of imports over that at which one individual breeds; None if there is no such number."""
+        """The named κ, the rate of imports over that at which one individual breeds; None if there is none."""
         chain, x = self.chain, self.chain.x
         if not self.imported or chain.u[-1].subs(x, 0) != 0:
             return None
@@ -240,7 +240,9 @@ class Activation:
             exponent = sympy.Integral(integrand, (x, top, well)) if integrand != 0 else 0
         if well == 0:  # the imported few have a negative binomial distribution, in place of a Gaussian
             number: sympy.Expr = self._reproduction
-            weight = sympy.gamma(kappa) / (self.size * top * (1 - number)) ** kappa / at_zero(chain.down / x, x)
+            weight = (
+                sympy.factorial(kappa) / kappa / (self.size * top * (1 - number)) ** kappa / at_zero(chain.down / x, x)
+            )
             width = sympy.sqrt(-2 * sympy.pi * self.size / (number * names.use(self._curvature, top)))
             return weight * width * sympy.exp(exponent)
         common = sympy.exp(exponent) / chain.w[-1].xreplace({x: well})
@@ -258,7 +260,7 @@ class Activation:
         last = 1 / (number - 1)
         if kappa is not None:
             series = names.part(1 / number + sympy.Integral((1 - x) ** kappa / (number - x) ** 2, (x, 0, 1)), "J", "M")
-            last = (self.size * well) ** kappa * series / sympy.gamma(1 + kappa)
+            last = (self.size * well) ** kappa * series / sympy.factorial(kappa)
         return sympy.Mul(*sympy.Mul.make_args(common * last), width, evaluate=False)
 
     @cached_property

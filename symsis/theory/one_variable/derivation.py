@@ -303,7 +303,7 @@ def _shorten(
     for named, shorten in ((action, shortened), (prefactor, shortened_product)):
         if named is not None:
             whole = region.names.written(named)
-            implicit = whole.has(*theory.points.values(), *region.names.roots, sympy.gamma)
+            implicit = whole.has(*theory.points.values(), *region.names.roots, sympy.factorial)
             short = whole if implicit else theory.budget.tidied(partial(shorten, whole, region), whole)
             # One formula can serve several regimes, in which its factors may have other signs.
             theory.short_forms[named] = short if theory.short_forms.get(named, short) == short else whole

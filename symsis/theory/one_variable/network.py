@@ -6,9 +6,9 @@ end and B(n) that to the high end, a run from s leaves at the high end with the 
 time π(n)·A(min(s, n))·B(max(s, n))/(A + B) at n. The large-N formulas are these sums by Laplace's method. The sums
 themselves also hold where a start, a fixed point and an end lie within each other's noise.
 
-The slope of ln π at a cut is that for which the jumps across it balance. That is exact for steps of ±1. For longer steps
-it is the WKB expansion to its second order, and the states next to an end are solved with their exact rates. The sums
-run over a graded sample of states, so their cost grows only as ln N.
+The slope of ln π at a cut is that for which the jumps across it balance. That is exact for steps of ±1. For longer
+steps it is the WKB expansion to its second order, and the states next to an end are solved with their exact rates. The
+sums run over a graded sample of states, so their cost grows only as ln N.
 """
 
 import math
@@ -71,7 +71,7 @@ class _Ladder:
     def passage(
         self, start: int, kinds: tuple[Kind, Kind], resistances: tuple[Floats, Floats] | None = None
     ) -> tuple[float, Floats]:
-        """Return ln P from the state of index `start`, and the log of the conditional time from each state to the next."""
+        """Return ln P from the state of index `start`, and ln of the conditional time spent in each gap."""
         below, above = resistances or self.resistances()
         index, total = np.arange(len(self.states)), np.logaddexp(below[start], above[start])
         lower, upper = below[np.minimum(index, start)], above[np.maximum(index, start)]
@@ -101,7 +101,9 @@ def summed(span: Span, around: Iterable[int], check: Callable[[], None]) -> Summ
     start = int(np.searchsorted(states, span.start))
     ladder = _ladder(rates, states, start, check)
     ends = [(end, way) for end, way in ((low, 1), (high, -1)) if mpmath.isfinite(end.density)]
-    layers = [_Layer(ladder, rates, end, way, depth, check) for end, way in ends if depth >= 4 * rates.longest]
+    depths = [depth if end.kind == "wall" else _before_well(ladder, way, depth) for end, way in ends]
+    roomy = min(depths) >= 4 * rates.longest
+    layers = [_Layer(ladder, rates, *end, each, check) for end, each in zip(ends, depths, strict=True) if roomy]
     cells = _log_sums(states, ladder.log_resistance)
     for layer in layers:
         layer.mend_cells(cells)
@@ -129,6 +131,12 @@ def summed(span: Span, around: Iterable[int], check: Callable[[], None]) -> Summ
         errors["last-individuals"] = sum(layer.error(span.start, shares, log_time) for layer in layers)
     errors["rough-rates"] = 1e-15 * float(np.abs(ladder.log_weight) @ shares)
     return Summed(min(log_chance, 0.0), log_time, errors)
+
+
+def _before_well(ladder: _Ladder, way: int, depth: int) -> int:
+    """Shorten a layer so that it holds no stable state, across which the chances to leave it would hardly change."""
+    inwards = way * ladder.slope[::way][2 : depth + 1] < 0
+    return 3 + int(min(np.flatnonzero(inwards[:-1] & ~inwards[1:]), default=depth - 3))
 
 
 def _ladder(rates: ExactRates, states: Ints, start: int, check: Callable[[], None]) -> _Ladder:
@@ -231,19 +239,29 @@ class _Layer:
             raise NotApplicableError("some runs come to a halt next to an end, which the theory does not follow")
         mirrored = rates.seen_from(outside + way * (top + 1), -way)
         self._leave = np.append(-np.inf, solve_layer(mirrored, top, reflecting=False, check=check).log_chance[:0:-1])
-        self._scale = math.nan
+        self._scale, self._mismatch = math.nan, 0.0
 
     def mend_cells(self, cells: Floats) -> None:
-        """Put the exact resistance of the layer in place. It is in proportion to the chance of leaving the layer."""
-        near, far, cells = self.cut, self.cut + self._step, cells[:: self.way]
-        if self._wall:
+        """Put the exact resistance of the layer in place. It is in proportion to the chance of leaving the layer.
+
+        The scale is matched over one longest step from each of as many states, and averaged. These disagree where
+        nearly all steps are multiples of one number, so that runs keep their remainder for a long time.
+        """
+        cells, cut, step = cells[:: self.way], self.cut, self._step
+        if self._wall or not (self._leave[cut] > -np.inf and self._arrive[cut] > -np.inf):
             return
-        small = self._leave[far] < self._arrive[near]
+        near, far = slice(cut, cut + step), slice(cut + step, cut + 2 * step)
+        small = self._leave[cut + step] < self._arrive[cut]
         larger, smaller = (self._leave[far], self._leave[near]) if small else (self._arrive[near], self._arrive[far])
-        if larger > smaller and self._leave[near] > -np.inf:
-            self._scale = np.logaddexp.reduce(cells[near:far]) - larger - math.log(-math.expm1(smaller - larger))
-            cells[:near] = -np.inf
-            cells[0] = self._scale + self._leave[near]
+        if not (larger > smaller + 1e-11).all():
+            self._mismatch = math.inf
+            return
+        rough = np.array([np.logaddexp.reduce(cells[n : n + step]) for n in range(cut, cut + step)])
+        currents = larger + np.log(-np.expm1(smaller - larger)) - rough
+        self._scale = math.log(step) - np.logaddexp.reduce(currents)
+        self._mismatch = float(np.abs(currents + self._scale).max())
+        cells[:cut] = -np.inf
+        cells[0] = self._scale + self._leave[cut]
 
     def mend_resistances(self, own: Floats, other: Floats) -> None:
         """Put in place the resistances from the states within the layer to its `own` end, and to the `other`."""
@@ -261,7 +279,7 @@ class _Layer:
         kind: Kind = "wall" if self._wall else "target"
         kinds: tuple[Kind, Kind] = (kind, "target") if self.way > 0 else ("target", kind)
         distance, share = self.way * (start - self._end.state), shares[:: self.way][: self.cut].sum()
-        errors = []
+        errors = [self._mismatch]
         for state in {self.cut, min(distance, self.cut)}:
             index = state if self.way > 0 else len(self._part.states) - 1 - state
             exact, rough = self._time[state], np.logaddexp.reduce(self._part.passage(index, kinds)[1])

@@ -18,7 +18,6 @@ import numpy as np
 
 from symsis.caveats import Caveat
 from symsis.errors import NotApplicableError
-from symsis.model.model import Model
 from symsis.model.symbols import SIZE
 from symsis.systems.system import CountSystem
 from symsis.theory.algebra.budget import in_time
@@ -36,6 +35,7 @@ from symsis.watch import Watch
 _FLAT = 1e-24
 """A smaller action is rounding, as from a target that lies on a fixed point."""
 _FEW = 5
+"""The most imports, in the time that one individual lasts, that are left to the prefactor."""
 _CLEAR = 8
 """Two places are out of each other's noise if N·U differs by more than this."""
 
@@ -64,6 +64,7 @@ class Crossing:
     """The theory of the passage from one start to a target. `crossing` makes it."""
 
     system: CountSystem
+    """Its variable is the species that fades out, if one does. All densities below are of that variable."""
     landscape: Landscape
     span: Span
     start: Real
@@ -296,15 +297,15 @@ def _log_sum(logs: Iterable[Real]) -> Real:
     return mpmath.log(mpmath.fsum(map(mpmath.exp, logs)))
 
 
-def _expanded(system: CountSystem) -> Model:
-    """Return the model with its imports left to the prefactor, if few come while one individual lasts."""
+def _expanded(system: CountSystem) -> CountSystem:
+    """Return the system with its imports left to the prefactor, if few come while one individual lasts."""
     model = with_imports(system.model)
-    if model is not system.model and model.free == system.model.free:
+    if model is not system.model:
         rates = ExactRates(model, system.exact_values, system.size, 1, firing=(0, 1))
         none, one = rates.at(np.arange(2))
         if none.sum() <= _FEW * one[rates.steps < 0].sum():
-            return model
-    return system.model
+            return system.with_model(model, system.exact_values)
+    return system
 
 
 def crossing(system: CountSystem, start: float, watch: Watch | None = None, *, count: int | None = None) -> Crossing:
@@ -313,11 +314,12 @@ def crossing(system: CountSystem, start: float, watch: Watch | None = None, *, c
     `Crossing.action` is the barrier to the target, and needs no N. `Crossing.estimate` needs the count. Raise
     NotApplicableError if the theory cannot take the model or the target.
     """
-    watch = watch or Watch()
+    watch, given, system = watch or Watch(), system, _expanded(system)
+    (free,) = system.free_indices
+    start = float(given.mean_densities(np.array([start]))[free])
+    count = None if count is None else int(given.counts(np.array([count]))[free])
     with precision(WORKING_DIGITS):
-        landscape = in_time(
-            watch, "evaluating the theory", lambda: Landscape(_expanded(system), system.exact_values, watch)
-        )
+        landscape = in_time(watch, "evaluating the theory", lambda: Landscape(system.model, system.exact_values, watch))
         points, pattern = landscape.fixed_points()
         check_wells(pattern)
         density = mpmath.mpf(start) if count is None else mpmath.mpf(count) / system.size

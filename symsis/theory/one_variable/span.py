@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Literal, NamedTuple
 
 import mpmath
@@ -67,7 +68,7 @@ def graded_states(low: int, high: int, around: Iterable[int], growth: float) -> 
     far = near * (1 + growth) ** np.arange(max(math.ceil(math.log(max(high - low, 1) / near) / growth), 0) + 1)
     distances = np.concatenate([np.arange(near), far.round().astype(np.int64)])
     centres = sorted({low, high, *(state for state in around if low < state < high)})
-    gaps = [(a, b, distances[distances <= (b - a) // 2]) for a, b in zip(centres, centres[1:], strict=False)]
+    gaps = [(a, b, distances[distances <= (b - a) // 2]) for a, b in pairwise(centres)]
     return np.unique(np.concatenate([centres, *(np.append(a + d, b - d) for a, b, d in gaps)]))
 
 

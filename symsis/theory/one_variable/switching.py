@@ -18,7 +18,7 @@ from symsis.theory.one_variable.landscape import Landscape
 from symsis.theory.one_variable.prefactor import from_zero, over_saddle
 
 _INSETS = (0.3, 0.03, 1e-4, 1e-8, 1e-14)
-"""The shares of a bistable range, from each of its ends, at which the actions are compared to bracket their crossing."""
+"""The shares of a bistable range, from each of its ends, at which a crossing of the actions is bracketed."""
 
 
 @dataclass(frozen=True)

@@ -30,7 +30,7 @@ def crossing_of(problem: Problem) -> Crossing:
             count = None
     found = crossing(system, float(start_state(problem.setup, problem.watch)[0]), problem.watch, count=count)
     if not (problem.setup.amounts or problem.counting):
-        where = f"the density {float(found.start):.6g} of {system.model.free[0]}"
+        where = f"the density {float(found.start):.6g} of {found.system.model.free[0]}"
         problem.notes.append(f"the start is at {where}; --start sets another")
     return found
 
