@@ -21,7 +21,7 @@ from symsis_ext.master import BirthDeathPassage
 
 _CHUNK = 8000  # states at a time: their rates stay in the cache
 _NEGLIGIBLE = math.log(1e-20)
-_SECONDS_PER_STATE = 5e-8
+_SECONDS_PER_STATE = 1e-7
 
 
 class ExactTime(NamedTuple):
