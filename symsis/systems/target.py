@@ -22,6 +22,8 @@ from symsis.model.target import Comparison, Target
 _MAX_WEIGHT = 2**20
 """The largest whole coefficient with which a comparison counts as linear."""
 _MAX_FACES = 64
+INFEASIBLE = 2
+"""The status with which SciPy's linear programs say that there is no solution."""
 
 
 @dataclass(frozen=True)
@@ -93,7 +95,8 @@ class TargetSet:
         for absent in self._faces():
             zeros = {count(name): sympy.S.Zero for name in absent}
             changes = np.array(self.changes_without(absent), dtype=object).reshape(-1, len(self._counts))
-            barred = [sympy.Or(*(self._barred(each, changes, zeros) for each in clause)) for clause in self.clauses]
+            possible = [clause for clause in self.clauses if self._consistent(clause, absent)]
+            barred = [sympy.Or(*(self._barred(each, changes, zeros) for each in clause)) for clause in possible]
             if (everywhere := sympy.And(*barred)) is not sympy.false:
                 cases.append((absent, everywhere))
         return [(a, why) for a, why in cases if not any(b < a and other in (why, sympy.true) for b, other in cases)]
@@ -132,11 +135,24 @@ class TargetSet:
         for sets in itertools.islice(choices, max(_MAX_FACES, len(minimal) + 1)):
             yield frozenset().union(*sets)
 
+    def _consistent(self, clause: tuple[Constraint, ...], absent: frozenset[str]) -> bool:
+        """Whether some counts without the `absent` species may meet all the linear constraints of a clause at once."""
+        linear = [each for each in clause if each.weights is not None and abs(each.limit) < _MAX_WEIGHT**1.5]
+        if len(linear) < 2:
+            return True
+        from scipy.optimize import linprog
+
+        bounds = [(0, 0 if name in absent else None) for name in self._model.species]
+        weights, limits = [each.weights for each in linear], [each.limit for each in linear]
+        return bool(linprog(np.zeros(len(bounds)), weights, limits, bounds=bounds).status != INFEASIBLE)
+
     def _barred(self, constraint: Constraint, changes: Ints, zeros: dict[sympy.Symbol, sympy.Expr]) -> Boolean:
         """The condition under which a constraint is not met, and will not be after any number of these changes."""
         gap = constraint.gap.xreplace(zeros)
-        if gap.has(sympy.nan, sympy.zoo):
+        if gap.has(sympy.nan, sympy.zoo):  # in floats that may be an infinity of either sign, as ln 0 is
             return sympy.false
+        if gap.is_extended_real is False:
+            return sympy.true
         if (unmet := ~replace(constraint, gap=gap).condition) is sympy.true:
             return unmet
         if constraint.weights is None:
@@ -159,6 +175,9 @@ class TargetSet:
         return [self._constraint(difference, sign)]
 
     def _constraint(self, difference: sympy.Expr, sign: str) -> Constraint:
+        if difference.is_polynomial(*self._counts):  # whole coefficients are compared without rounding error
+            content, primitive = difference.as_content_primitive()
+            difference = primitive if max(content.p, content.q) < _MAX_WEIGHT else difference
         slopes = [difference.diff(symbol) for symbol in self._counts]
         if not (difference.is_polynomial(*self._counts) and all(each.is_Rational for each in slopes) and any(slopes)):
             return Constraint(difference, difference, sign)

@@ -66,6 +66,13 @@ def test_a_boundary_that_floats_would_miss():
     assert np.flatnonzero(system.target.holds(counts)).tolist() == [7, 8, 9]
 
 
+@pytest.mark.parametrize("target", ["I/(S + I + R) >= 0.002", "log(I - 2) >= 1"])
+def test_a_run_without_infected_is_lost_where_the_target_needs_some(target):
+    model = symsis.parse_model("0 -> S @ 1\nS -> 0 @ 1\nS + I -> 2 I @ 3\nI -> R @ 1\nR -> 0 @ 1")
+    lost = set_up(aimed_model(model, target), {"N": 5000}, aimed=True).system.target.lost
+    assert lost(np.array([[5000, 0, 9], [5000, 1, 9]])).tolist() == [True, False]
+
+
 def test_an_undefined_target_is_refused():
     with pytest.raises(symsis.InputError, match="not defined at these values"):
         symsis.passage("sis", {"beta": 1, "N": 10}, target="I > 1/(beta - 1)")

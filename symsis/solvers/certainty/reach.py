@@ -10,13 +10,12 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from symsis.arrays import Ints
 from symsis.systems.system import System
-from symsis.systems.target import Constraint
+from symsis.systems.target import INFEASIBLE, Constraint
 
 _MAX_NODES = 200
 """The branches of the search for whole numbers, after which the question is left open."""
 _MAX_COUNT = 1e9
 """Beyond this count the solver's tolerances exceed one individual."""
-_INFEASIBLE = 2
 
 
 def why_unreachable(system: System, start: Ints) -> str | None:
@@ -59,7 +58,7 @@ def _possible(clause: tuple[Constraint, ...], changes: Ints, start: Ints) -> boo
         return True
     ones = np.ones(len(changes))
     found = milp(0 * ones, constraints=rows, integrality=ones, bounds=Bounds(0), options={"node_limit": _MAX_NODES})
-    return bool(found.status != _INFEASIBLE)
+    return bool(found.status != INFEASIBLE)
 
 
 def _is_off_the_lattice(constraint: Constraint) -> bool:
