@@ -261,7 +261,7 @@ class Crossing:
                     return None
                 if end.density == 0 and span.density(end.state) == 0:
                     constant = to_zero(landscape, well, span.stride) + after_imports(landscape, well, size)
-                elif 0 < (x := span.density(end.state)) < landscape.upper:
+                elif 0 < (x := snapped(span.density(end.state), [end.density], ROUNDING)) < landscape.upper:
                     overshoot = size * landscape.integral(landscape.momentum, end.density, x, 10)
                     constant = onto_slope(landscape, well, x, span.stride) + overshoot
                 else:

@@ -87,8 +87,6 @@ def find_span(
     """
     model, target, numbers = system.model, system.target, with_size(system.exact_values)
     sized = SIZE.name in system.values or any(rate.w.has(SIZE) for rate in model.large_n)
-    if not sized and not target.written.in_shares(model.species):
-        raise NotApplicableError(f"{target} is in counts, so it needs the population size: give it, as in N=1000")
     size = system.size if sized else _STAND_IN
     steps = [r for (r,), each in zip(model.jumps, model.reactions, strict=True) if each.rate.xreplace(numbers) != 0]
     if not (stride := math.gcd(*steps)):

@@ -73,7 +73,10 @@ def test_a_symmetry_fixes_the_point_of_equal_stability():
 
 @pytest.mark.parametrize(
     ("values", "way", "target", "start"),
-    [({"beta": 2, "c": 0}, "", "I = 0", "50%"), ({"beta": 0.75, "c": 4}, "_up", "I >= 0.6*N", 0)],
+    [
+        ({"beta": 2, "c": 0}, "", "I = 0", "50%"),
+        pytest.param({"beta": 0.75, "c": 4}, "_up", "I >= 0.6*N", 0, marks=pytest.mark.slow),
+    ],
 )
 def test_imports_change_the_prefactor_by_a_power_of_n(values, way, target, start):
     theory, size = symsis.derive(IMPORTED, values, time_limit=600), 50_000

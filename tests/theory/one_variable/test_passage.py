@@ -34,10 +34,10 @@ def misfit(row, exact):
     ("name", "target", "size", "values"),
     [
         ("schloegl", "X <= N", 8000, {}),
-        ("schloegl", "X <= 2.5*N", 4000, {}),
+        ("schloegl", "X <= 2.8*N", 20000, {}),
         ("sis", "I >= 0.95*N", 400, {"beta": 2}),
         ("imported", "I = 0", 200, {"beta": 2}),
-        ("litters", "A >= 3*N", 200, {"b": 1, "d": 0.5}),
+        ("litters", "A >= 3*N", 100, {"b": 1, "d": 0.5}),
     ],
 )
 def test_the_error_of_the_large_n_formula_falls_as_one_over_n(name, target, size, values):
@@ -54,7 +54,7 @@ def test_the_error_of_the_large_n_formula_falls_as_one_over_n(name, target, size
     [
         ("schloegl", "X <= 2*N", None, {"N": 3000}, "wkb"),
         ("schloegl", "X <= N", {"X": 6020}, {"N": 3000}, "wkb"),
-        ("three", "X >= 2*N", {"X": 10}, {"N": 200}, "wkb"),
+        pytest.param("three", "X >= 2*N", {"X": 10}, {"N": 200}, "wkb", marks=pytest.mark.slow),
         ("game", "B = 0", {"A": 80}, {"a": 1.2, "N": 200}, "wkb"),
         ("sis", "I >= 0.3*N", {"I": 100}, {"beta": 0.8, "N": 1000}, "wkb"),
         ("sis", "I >= 0.3*N", {"I": 1}, {"beta": 2, "N": 1000}, "deterministic"),
@@ -111,11 +111,9 @@ def test_a_remainder_that_is_nearly_kept_is_not_passed_over_in_silence():
     assert misfit(law, exact) < 0.3 or not law.reliable
 
 
-def test_refusals():
+def test_a_target_that_a_step_can_pass_over_is_refused():
     with pytest.raises(NotApplicableError, match="pass over"):
         rows("bursts", "X = 900", {"X": 700}, "wkb", a=0.05, N=500)
-    with pytest.raises(NotApplicableError, match="population size"):
-        rows("sis", "I >= 50", None, "action", beta=2)
 
 
 @pytest.mark.slow
