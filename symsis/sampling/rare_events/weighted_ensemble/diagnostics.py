@@ -8,6 +8,7 @@ from scipy.sparse import csr_array
 
 from symsis.arrays import Floats, Mask
 from symsis.sampling.rare_events.weighted_ensemble.flows import BinChain, ChainSolution, totals
+from symsis.sampling.rare_events.weighted_ensemble.rival_ends import RivalChain
 from symsis.sampling.rare_events.weighted_ensemble.walkers import WeightedEnsemble
 
 NEGLIGIBLE = 1e-5
@@ -84,7 +85,10 @@ class BinDiagnostics:
     def residences(self) -> Floats:
         """For how many steps each label stays the same, in the bins that matter and where it can change at all."""
         chances = self.chain.flows.weights / self.chain.weights[self.chain.flows.origins]
-        changing = np.column_stack([self.chain.by_bin(chances * moves) for moves in self._moves.T])
+        flows, all_moves = self.chain.flows, self._moves
+        if isinstance(self.chain, RivalChain):  # most walks may be a run's first or last, and these forget as well
+            all_moves = all_moves | ((flows.ends < 0) | (self.ensemble.points[flows.origins, 0] < 0))[:, None]
+        changing = np.column_stack([self.chain.by_bin(chances * moves) for moves in all_moves.T])
         free = np.column_stack([np.ones(self.chain.size), self.change_rates > 0])
         return (self.importances @ free) / (self.importances @ (changing + 1 / (1 + self.chain.walks.sum())))
 

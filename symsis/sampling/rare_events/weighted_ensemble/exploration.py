@@ -65,6 +65,11 @@ class PilotPropagator(Propagator):
             walkers=walkers,
         )
 
+    def with_starts(self) -> WeightedEnsemble:
+        """Return the `ensemble` with walkers at the start too, since all runs may end in their first walk."""
+        ensemble, starts = self.ensemble, self._new(self.trials.process.initial(4, self.trials.rng), 0, 0.25)
+        return replace(ensemble, walkers=joined(ensemble.walkers, starts))
+
     def _revived(self) -> Walkers:
         """Return, for each bin that is empty, a light copy of a walker that it had in the step before."""
         bins = self._spares.bins

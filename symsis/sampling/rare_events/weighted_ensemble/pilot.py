@@ -131,7 +131,7 @@ class _BinPilot:
             started = self.seconds
             record = propagator.run(steps)
             seconds = (self.seconds - started) / steps
-            grown = propagator.ensemble
+            grown = propagator.ensemble if self.search is None else propagator.with_starts()
             chain = self._chain(record.flows, grown)
             self._spend(chain.seconds)
             # The basis states add a tenth to T, so that they are explored even if no run from the start gets there.
@@ -159,7 +159,7 @@ class _BinPilot:
             elif steady_rounds:
                 return self._finished(diagnostics, kept, crowded, seconds)
             if self.search is not None:
-                self.search.require_progress(diagnostics)
+                self.search.require_progress(diagnostics, record.unfinished)
                 if solution.guessed < 0.05:  # without a basin to level them, the weights within a bin differ widely
                     unweighted, steps = False, max(steps, len(np.unique(grown.points[:, 0])))
             ensemble = grid.regridded(self._reweighted(diagnostics, kept), kept, axes, self.entries)
@@ -252,7 +252,9 @@ class _BinPilot:
         bins, weights = ensemble.walkers.bins, ensemble.walkers.weights
         weights = weights / np.bincount(bins, weights)[bins] * diagnostics.solution.visits[bins]
         importances = importances**0.7  # evened out, as they are only estimates
-        extra = max(3.0 * kept.sum(), 2 * diagnostics.downhill_importances.sum() ** 2, 2500)
+        # With two ends the sum takes in two slopes, or one for both ln T and ln P, so a smaller factor is enough.
+        downhill = (2 if self.search is None else 0.7) * diagnostics.downhill_importances.sum() ** 2
+        extra = max(3.0 * kept.sum(), downhill, 2500)
         extra = min(extra, self.most_walkers - _FEWEST * kept.sum())
         target_counts = (np.maximum(extra * importances / importances.sum(), _FEWEST) + ensemble.target_counts) / 2
         return replace(

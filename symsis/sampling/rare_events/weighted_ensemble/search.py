@@ -14,6 +14,8 @@ from symsis.sampling.rare_events.weighted_ensemble.walkers import Walkers
 
 _MOST_WALKS = 1e6
 """The search is given up when so many walks have failed to find a guessed way out, and none has got any further."""
+_MOST_EVENTS = 1e8
+"""The same for the events of long walks."""
 
 
 class EndSearch:
@@ -27,13 +29,16 @@ class EndSearch:
         """Return the bins nearest to each way of being lost that no walk has taken, if the reactions may allow it."""
         losing, found = flows.origins[flows.ends == LOST], [np.zeros(0, dtype=np.intp)]
         for distances, can_fall in loss_distances(self._trials.process, walkers.states):
-            least = distances.min() if len(distances) else 0
+            least = distances.min()
             if least > 0 and not np.isin(walkers.bins[distances <= 1.5 * least + 1], losing).any():
                 found.append(walkers.bins[(distances == least) & can_fall])
         return np.unique(np.concatenate(found))
 
-    def require_progress(self, diagnostics: BinDiagnostics) -> None:
-        """Raise NotApplicableError if the answer has long rested on guesses, while the walkers found no new ground."""
+    def require_progress(self, diagnostics: BinDiagnostics, unfinished: float) -> None:
+        """Raise NotApplicableError if the answer has long rested on guesses, while the walkers found no new ground.
+
+        `unfinished` is the share of the last round's walks that met the limit on events.
+        """
         chain, solution, ensemble = diagnostics.chain, diagnostics.solution, diagnostics.ensemble
         guesses = np.arange(len(chain.flows.origins), len(chain.origins))
         guesses = guesses[solution.pulls[guesses] > 0.01 * solution.guessed]
@@ -46,11 +51,12 @@ class EndSearch:
         self._walks = 0.0 if (extent < self._extent).any() else self._walks + float(chain.walks[bins].sum())
         self._extent = np.minimum(extent, self._extent)
         decisive = guesses[solution.pulls[guesses].argmax()]
-        if self._walks < _MOST_WALKS or not (there := walkers.bins == chain.origins[decisive]).any():
+        enough = self._walks > _MOST_WALKS or self._walks * unfinished * ensemble.limit > _MOST_EVENTS
+        if not enough or not (there := walkers.bins == chain.origins[decisive]).any():
             return
         target = self._trials.process.system.target
         doubt = {REACHED: may_be_impossible(self._trials.process), LOST: "it is unclear how many runs are lost there"}
         raise NotApplicableError(
-            f"none of {_MOST_WALKS:,.0f} walks got on from {self._trials.place(walkers.states[there])}; "
+            f"none of {self._walks:,.0f} walks got on from {self._trials.place(walkers.states[there])}; "
             + doubt.get(int(chain.ends[decisive]), f"runs may stay there for ever, short of {target}")
         )
