@@ -12,6 +12,7 @@ from symsis.questions.first_passage.problem import ExtinctionMethod, Problem
 from symsis.questions.first_passage.result import ExtinctionTime, PassageTime
 from symsis.questions.methods import run_methods
 from symsis.questions.setup import ModelLike, Start, Values, Workers, chosen_seed, sampling_options, set_up
+from symsis.solvers.master.limits import UncertainError
 from symsis.watch import Watch
 
 QUICK = 10.0
@@ -29,6 +30,10 @@ class Findings(NamedTuple):
     """The counts at the start, if a method used them."""
     seed: int | None = None
     """The seed, if a method used it."""
+
+
+class _RefutedError(Exception):
+    """Carries a proof that the mean is infinite past `run_methods`, which would keep the other methods' answers."""
 
 
 def posed(
@@ -57,14 +62,20 @@ def answered(problem: Problem, methods: Sequence[ExtinctionMethod]) -> Findings:
     """Run the methods side by side. Those that do not apply or fail are left out, with a note."""
 
     def run(each: ExtinctionMethod, clock: Watch) -> ExtinctionTime:
-        problem.require_finite_mean()
-        row = each.run(problem, clock)
+        try:
+            problem.require_finite_mean()
+            row = each.run(problem, clock)
+        except UncertainError as proof:
+            raise _RefutedError from proof
         if not (problem.system.target.is_extinction or isinstance(row, PassageTime)):
             raise NotApplicableError("it serves for extinction alone")
         return row
 
     by_name = problem.time_budget is None
-    found, left_out, complete = run_methods(methods, run, problem.watch, by_name=by_name)
+    try:
+        found, left_out, complete = run_methods(methods, run, problem.watch, by_name=by_name)
+    except _RefutedError as refuted:
+        raise UncertainError(str(refuted.__cause__)) from None
     if not by_name:
         found = {name: row for name, row in found.items() if not METHODS[name].adds_nothing(row)}
     reference, counts = _reference(found), None

@@ -9,6 +9,7 @@ from symsis.questions.first_passage.methods import METHODS
 from symsis.questions.first_passage.result import Passage, PassageTime, as_passage
 from symsis.questions.first_passage.targets import aimed
 from symsis.questions.setup import ModelLike, Start, Values, Workers, aimed_model
+from symsis.solvers.master.limits import UncertainError
 from symsis.watch import Progress, Watch
 
 
@@ -75,7 +76,10 @@ def passage(
         rows = tuple(PassageTime(each.name, -math.inf, log_probability=0.0) for each in asked or [METHODS["exact"]])
         found = Findings(rows, ("the target holds at the start, so the time is 0",), start=given.named_start)
     else:
-        found = answered(problem, asked or list(METHODS))
+        try:
+            found = answered(problem, asked or list(METHODS))
+        except UncertainError:  # the master equation has found another end that the quick search missed
+            problem, found = given, answered(given, asked or list(METHODS))
     return Passage(
         about=given.setup.about(start=found.start, seed=found.seed, target=str(model.target)),
         notes=found.notes,

@@ -134,12 +134,7 @@ class Problem:
 def _finite_mean(problem: Problem) -> None:
     from symsis.solvers.certainty import require_finite_mean
 
-    try:
-        require_finite_mean(problem.system, problem.known_start, problem.watch)
-    except NotApplicableError as refusal:
-        target = " + ".join(problem.system.model.extinct)
-        hint = f"`passage --target '{target} = 0'` gives the chance of extinction, and the mean time if it comes"
-        raise NotApplicableError(f"{refusal}; {hint}") from None
+    require_finite_mean(problem.system, problem.known_start, problem.watch)
 
 
 class ExtinctionMethod(Method, ABC):

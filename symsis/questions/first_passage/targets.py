@@ -16,8 +16,8 @@ from symsis.systems.system import System
 def aimed(problem: Problem) -> Problem | None:
     """Return the problem that the methods are to solve, or None if the target holds at the start.
 
-    If the target is just extinction, and that is certain, the result is the problem of extinction, for which there are
-    more laws. A target that cannot be reached is an InputError.
+    If the target is just extinction, and that seems certain, the result is the problem of extinction, for which there
+    are more laws. A target that cannot be reached is an InputError.
     """
     system = problem.system
     if (start := problem.known_start) is not None:

@@ -10,6 +10,7 @@ from symsis.model.writing import state_text
 from symsis.solvers.certainty.mixed import mixed_trap
 from symsis.solvers.certainty.proofs import Trap
 from symsis.solvers.master.cut_off import unbounded_species
+from symsis.solvers.master.limits import UncertainError
 from symsis.systems.mixed import MixedSystem
 from symsis.systems.system import System
 from symsis.watch import Watch
@@ -66,8 +67,8 @@ def require_finite_mean(system: System, start: Ints | None, watch: Watch) -> Non
     if trap is not None:
         state = state_text(model.species, trap.counts)
         where = "" if start is not None and np.array_equal(trap.counts, start) else ", which the population can reach"
-        raise NotApplicableError(
-            f"the mean time is infinite: extinction is impossible from {state}{where}, as {trap.reason}"
+        raise UncertainError.of(
+            model, f"the mean time is infinite: extinction is impossible from {state}{where}, as {trap.reason}"
         )
 
 

@@ -10,6 +10,7 @@ from symsis.arrays import Floats, Ints
 from symsis.errors import NotApplicableError
 from symsis.model.conservation import Law
 from symsis.model.model import Model
+from symsis.solvers.master.limits import UncertainError
 from symsis.solvers.master.region import FARTHEST, count_ranges
 from symsis.systems.face import present
 from symsis.systems.system import CountSystem
@@ -125,5 +126,6 @@ def explosion(system: CountSystem, names: Collection[str]) -> NotApplicableError
     if system.width == 1:
         how = f"however large {growing} is, it grows at least as fast as it falls, so it can grow without bound and"
     infinite = "not finite" if system.width == 1 else "infinite"
-    result = f"the mean time to extinction is {infinite}" if dying else "its distribution never settles"
-    return NotApplicableError(f"explosion: {how} {result}")
+    if dying:
+        return UncertainError.of(model, f"explosion: {how} the mean time to extinction is {infinite}")
+    return NotApplicableError(f"explosion: {how} its distribution never settles")

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Self
 
 from symsis.arrays import Ints
 from symsis.errors import NotApplicableError
@@ -24,6 +25,16 @@ _INSTEAD = "forward flux sampling (ffs) has no such limit"
 
 class TooLargeError(NotApplicableError):
     """The master equation is beyond a limit of size or time."""
+
+
+class UncertainError(NotApplicableError):
+    """Extinction is not certain, so that its mean time is infinite whatever any other method finds."""
+
+    @classmethod
+    def of(cls, model: Model, reason: str) -> Self:
+        """Give the reason, and point to the question that has an answer."""
+        target = f"{' + '.join(model.extinct)} = 0"
+        return cls(f"{reason}; `passage --target '{target}'` gives its chance, and the mean time if it comes")
 
 
 @dataclass(frozen=True)
@@ -70,10 +81,10 @@ def impossible(system: System, how_far: str = "") -> NotApplicableError:
     )
 
 
-def uncertain(model: Model, counts: Ints) -> NotApplicableError:
+def uncertain(model: Model, counts: Ints) -> UncertainError:
     """The error for a population that can reach these counts, from which extinction cannot be reached."""
-    return NotApplicableError(
+    return UncertainError.of(
+        model,
         f"the mean time is infinite: the population can reach {state_text(model.species, counts)}, "
-        f"and there it finds extinction impossible; `passage --target '{' + '.join(model.extinct)} = 0'` gives the "
-        "chance of extinction, and the mean time if it comes"
+        "and there it finds extinction impossible",
     )

@@ -69,6 +69,15 @@ def test_an_infinite_mean_points_to_passage():
         symsis.extinction(symsis.parse_model(f"{GAME}\nextinct: B"), {"N": 20})
 
 
+def test_an_end_that_only_the_master_equation_finds_overrules_the_theory(monkeypatch):
+    monkeypatch.setattr("symsis.solvers.certainty.require_finite_mean", lambda *_: None)
+    model, options = symsis.parse_model(f"{GAME}\nextinct: B"), {"start": {"A": 80}, "method": "action,exact"}
+    with pytest.raises(symsis.NotApplicableError, match="the mean time is infinite"):
+        symsis.extinction(model, {"N": 200}, **options)
+    row = symsis.passage(model, {"N": 200}, target="B = 0", **options)["exact"]
+    assert (row.log_probability, row.log_time) == pytest.approx((-25.440911972, 20.03782761))
+
+
 def test_other_questions_pass_over_the_target():
     text = "S + I -> 2 I @ beta\nI -> S @ 1"
     aimed, plain = (symsis.parse_model(each) for each in (f"{text}\ntarget: I > cap*N", text))
