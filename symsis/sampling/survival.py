@@ -49,7 +49,7 @@ class Lifetimes(NamedTuple):
         """
         middle, width = share * self.runs, _Z * math.sqrt(self.runs * share * (1 - share))
         ranks = np.array([middle - width, middle, middle + width])
-        if ranks[0] < 0 or ranks[2] + 1 > len(self.times):
+        if ranks[0] < 0 or ranks[2] > len(self.times):
             return None
         low, time, high = np.interp(ranks, np.arange(len(self.times)) + 0.5, self.times)
         return float(time), float(high - low) / (2 * _Z)

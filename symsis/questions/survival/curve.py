@@ -77,7 +77,7 @@ class SurvivalCurve:
     log_complement: Floats
     """ln of the chance that it has. It is −∞ where that chance is 0, or where a caveat says that it is not resolved."""
     stderr: Floats | None
-    """The standard error of either chance; None for `exact`."""
+    """The standard error of either chance; None for `exact`, and for `exponential` where that law does not hold."""
     quantiles: tuple[Quantile, ...]
     """The times by which 5, 25, 50, 75 and 95% of all runs have reached the end."""
     caveats: dict[Caveat, Mask] = field(default_factory=dict)

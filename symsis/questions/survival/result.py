@@ -16,7 +16,7 @@ from symsis.report.figures.chart import Band, Line, Mark, Panel
 
 _SHOWN = 11
 """About how many times a report lists."""
-_SMALL = 1e-3
+_SMALL = 0.05
 """A chance that is smaller than this, at some times, gets a panel with a logarithmic axis."""
 _LOG_SMALLEST = math.log(1e-300)
 

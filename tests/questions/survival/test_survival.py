@@ -86,7 +86,7 @@ def test_two_ends_from_the_mean():
     exact, exponential = result["exact"], result["exponential"]
     assert exponential.reliable.all()
     assert (np.abs(exponential.survival - exact.survival) <= 2 * exponential.stderr).all()
-    assert exponential.quantiles[1].time == pytest.approx(exact.quantiles[1].time, rel=0.01)
+    assert exponential.quantiles[0].time == pytest.approx(exact.quantiles[0].time, rel=0.01)
     assert exact.median is exponential.median is None
 
 

@@ -36,6 +36,8 @@ class _Law(NamedTuple):
     probability_error: float
     delay: float
     caveats: tuple[Caveat, ...]
+    exponential: bool
+    """Whether the law should hold. If not, no error can be stated."""
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,7 @@ class _FindLaw:
         given = f"ln T = {row.log_time:.6g}" + f" and ln P = {row.log_probability:.6g}" * (row.log_probability < 0)
         caveats = [Caveat("from-mean", f"the curve rests on {given}, by {row.method}", serious=False), *row.caveats]
         caveats += [Caveat("not-exponential", f"the time need not be exponential: {doubt}")] if doubt else []
-        return _Law(row, row.log_time, row.log_probability, *errors, delay, tuple(caveats))
+        return _Law(row, row.log_time, row.log_probability, *errors, delay, tuple(caveats), doubt is None)
 
 
 class ExponentialSurvival(SurvivalMethod):
@@ -90,7 +92,8 @@ class ExponentialSurvival(SurvivalMethod):
             message = f"before t = {_LATE * law.delay:.3g} the start is not forgotten, and fewer runs may have ended"
             caveats[Caveat("transient", message)] = early
         quantiles = tuple(_quantile(law, share, shift) for share in SHARES)
-        return SurvivalCurve(self.name, times, left, ended, stderr, quantiles, caveats, events=law.source.events)
+        errors = stderr if law.exponential else None
+        return SurvivalCurve(self.name, times, left, ended, errors, quantiles, caveats, events=law.source.events)
 
 
 def _quantile(law: _Law, share: float, shift: float) -> Quantile:
@@ -99,7 +102,8 @@ def _quantile(law: _Law, share: float, shift: float) -> Quantile:
     part = share / math.exp(law.log_probability)
     span = -math.log1p(-part)
     stderr = math.hypot(law.time_error, shift, shift / span, law.probability_error * part / (1 - part) / span)
-    return Quantile(share, law.log_time + math.log(span), stderr, reliable(law.caveats) and span >= _LATE * shift)
+    trusted = reliable(law.caveats) and span >= _LATE * shift
+    return Quantile(share, law.log_time + math.log(span), stderr if law.exponential else None, trusted)
 
 
 def _best_mean(problem: Problem, watch: Watch) -> PassageTime:

@@ -10,10 +10,12 @@ from symsis.arrays import Floats, Ints
 from symsis.errors import InputError, MethodError, NotApplicableError
 from symsis.model.writing import state_text
 from symsis.solvers.master.cut_off import first_cut_off, unbounded_species
-from symsis.solvers.master.limits import TooLargeError, WorkBudget
-from symsis.solvers.master.states import SECONDS_PER_STATE, AbsorbingChain, mixed_chain, site_chain
+from symsis.solvers.master.limits import MAX_STATES, TooLargeError, WorkBudget
+from symsis.solvers.master.states import AbsorbingChain, mixed_chain, site_chain
 from symsis.solvers.master.transient.generator import EDGE, TARGET, Generator
 from symsis.solvers.master.transient.law import LONGEST, PassageLaw
+from symsis.solvers.ode.flow import steps
+from symsis.solvers.ode.trajectories import rate_range
 from symsis.systems.passive import essential
 from symsis.systems.system import CountSystem, System
 from symsis.watch import Watch
@@ -23,6 +25,8 @@ _LOG_NEGLIGIBLE = math.log(1e-9)
 _FURTHER_ROUNDS = 5
 """How often a cut-off that serves the times asked for is raised, so that it may serve the quantiles too."""
 _ROUNDS_WITHOUT_TARGET = 16
+_SECONDS_PER_STATE = 4e-6
+"""The time of listing a state, and finding its place in the band."""
 _ESCAPED = 1e6
 """A population that outgrows its cut-off by this factor does not come back."""
 
@@ -58,7 +62,7 @@ def _law(system: System, start: Ints, chain: AbsorbingChain, budget: WorkBudget,
         mixed.propensities(chain.counts[generator.possible])  # names a rate that is not valid
     if not generator.size:
         raise _unreachable(system, start)
-    return PassageLaw(generator, spent + 2 * SECONDS_PER_STATE * len(chain.counts))
+    return PassageLaw(generator, spent + _SECONDS_PER_STATE * len(chain.counts))
 
 
 def _unreachable(system: System, start: Ints) -> InputError:
@@ -68,12 +72,14 @@ def _unreachable(system: System, start: Ints) -> InputError:
 
 def _cut_off_law(system: CountSystem, start: Ints, until: float | None, budget: WorkBudget) -> Transient:
     """Raise the cut-off until hardly any run passes it, or else until those that do are seen not to come back."""
-    cut_off = _first_cut_off(system, start, budget.watch)
+    cut_off = _first_cut_off(system, start, until, budget.watch)
     enough: Transient | None = None
-    before, spent, further, fruitless = np.full(2, np.nan), 0.0, 0, 0
+    before, spent, states, further, fruitless = np.full(2, np.nan), 0.0, 0.0, 0, 0
     while further < _FURTHER_ROUNDS:
         where = f"the population is cut off at {state_text(cut_off, cut_off.values(), ',')}"
         try:
+            # Listing the states is the lesser part of the work that is still to come.
+            budget.admit(states, MAX_STATES, seconds=spent + 5 * _SECONDS_PER_STATE * states, at_least=True)
             law = _law(system, start, mixed_chain(system, start, cut_off, budget), budget, spent)
             if not law.generator.ends[EDGE].any():
                 return Transient(law, LONGEST, "")
@@ -104,7 +110,7 @@ def _cut_off_law(system: CountSystem, start: Ints, until: float | None, budget: 
                 f"the population has no bound, so its cut-off must be raised until that has no effect"
                 f"{'' if until else ' at any time (see --until)'}; when {where}, {error}"
             ) from None
-        spent, further = law.spent, further + (enough is not None)
+        spent, states, further = law.spent, law.generator.size, further + (enough is not None)
         if (fruitless := fruitless + (not law.generator.ends[TARGET].any())) > _ROUNDS_WITHOUT_TARGET:
             raise NotApplicableError(f"no sequence of reactions leads to {system.target} when {where}")
         cut_off = _raised(system, cut_off, law.generator, log_times)
@@ -116,10 +122,14 @@ def _seldom_passed(where: str, log_chance: float) -> str:
     return f"{where}, which runs pass with a chance below 1e{math.ceil(max(log_chance, -9999) / math.log(10))}"
 
 
-def _first_cut_off(system: CountSystem, start: Ints, watch: Watch) -> dict[str, int]:
-    """The cut-off of the mean time. One variable that grows for ever is cut off above all counts at which it falls."""
-    if system.width > 1 or not unbounded_species(system):
-        return first_cut_off(system, start, watch)[0]
+def _first_cut_off(system: CountSystem, start: Ints, until: float | None, watch: Watch) -> dict[str, int]:
+    """Cut off above the steady states and the peak of an outbreak; one variable, above all turns of its mean change."""
+    if not unbounded_species(system):
+        return {}
+    if system.width > 1:
+        peaks = dict(zip(system.model.species, _peaks(system, start, until, watch).tolist(), strict=True))
+        cut_off = first_cut_off(system, start, watch)[0]
+        return {name: max(limit, peaks[name] + 6 * math.isqrt(peaks[name])) for name, limit in cut_off.items()}
     here = int(start[system.free_indices[0]])
     probes = np.unique(np.geomspace(max(here, 1), 1e15, 2000).astype(np.int64))
     with np.errstate(invalid="ignore"):
@@ -131,32 +141,48 @@ def _first_cut_off(system: CountSystem, start: Ints, watch: Watch) -> dict[str, 
     return {system.model.free[0]: highest + 6 * math.isqrt(highest) + 8}
 
 
+def _peaks(system: CountSystem, start: Ints, until: float | None, watch: Watch) -> Ints:
+    """The highest counts on the way of the rate equations to the target or to rest; the start if they grow away."""
+    x, highest = system.state(start / system.size), start
+    try:
+        for solver in islice(steps(system, x, until or 1e12 / rate_range(system, x)[0], watch, 1e-4), 300):
+            counts = _whole_counts(system, solver.y)
+            if system.target.holds(counts):
+                break
+            highest = np.maximum(highest, counts)
+    except (InputError, MethodError):
+        watch.check("choosing the cut-off")
+        return start
+    return highest if highest.max() < 1e3 * max(start.max(), system.size) else start
+
+
+def _whole_counts(system: CountSystem, x: Floats) -> Ints:
+    return np.rint(np.clip(system.size * system.mean_densities(x), 0, 1e17)).astype(np.int64)
+
+
 def _raised(system: CountSystem, cut_off: dict[str, int], chain: Generator, log_times: Floats | None) -> dict[str, int]:
     """Raise the cut-off of the species that pass it most often, or of all that can if the times spent are not known."""
     leaving = np.flatnonzero(chain.ends[EDGE])
     log_flows = np.zeros(len(leaving)) if log_times is None else (log_times + chain.log_outputs[EDGE])[leaving]
     busy = chain.counts[leaving[log_flows >= log_flows.max() - math.log(1e3)]]
-    raised = dict(cut_off)
+    raised, far_too_low = dict(cut_off), log_times is not None and log_flows.max() > math.log(1e-4)
     for name, limit in cut_off.items():
         column = system.model.species.index(name)
         step = int(system.changes[:, column].max())
         if busy[:, column].max() + step > limit:
-            raised[name] += max(limit if system.width == 1 else limit // 3, 2 * step, 8)
+            raised[name] += max(limit if system.width == 1 or far_too_low else limit // 3, 2 * step, 8)
     return raised
 
 
 def _escapes(system: CountSystem, chain: Generator, log_times: Floats, watch: Watch) -> bool:
     """Whether the rate equations lead away for ever, and past the target, from where most runs pass the cut-off."""
-    from symsis.solvers.ode.flow import steps
-    from symsis.solvers.ode.trajectories import rate_range
-
     first = chain.counts[np.argmax(log_times + chain.log_outputs[EDGE])]
     x, counts, sides = system.state(first / system.size), first, _sides(system, first)
     if sides is None:
         return False
     try:
         for solver in islice(steps(system, x, 1e12 / rate_range(system, x)[0], watch, 1e-4), 1000):
-            counts = np.rint(np.clip(system.size * system.mean_densities(solver.y), 0, 1e17)).astype(np.int64)
+            counts = _whole_counts(system, solver.y)
             if system.target.holds(counts) or _sides(system, counts) != sides:
                 return False
             if counts.max() > min(_ESCAPED * _ESCAPED * first.max(), 1e16):
