@@ -231,8 +231,8 @@ def path(
     InputError
         If the model, a value, the network or the start cannot be used.
     NotApplicableError
-        If there is no stable endemic state, the target is impossible or lies downhill, a limit cycle lies in the way, or
-        a rate rises in steps.
+        If there is no stable endemic state, the target is impossible or lies downhill, a limit cycle lies in the way,
+        or a rate rises in steps.
     MethodError
         If the path does not converge, or not within the time limit.
 

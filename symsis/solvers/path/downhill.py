@@ -43,7 +43,8 @@ def course(region: TargetRegion, start: Floats, watch: Watch, *, stop: bool = Tr
         if stop and region.contains(solver.y):
             between, time = solver.dense_output(), solver.t
             if not region.contains(between(times[-1])):
-                time = brentq(lambda t, at=between: float(region.gap(at(t))), times[-1], time, xtol=1e-12 * time)
+                entry = brentq(lambda t, at=between: float(region.gap(at(t))), times[-1], time, xtol=1e-12 * time)
+                time = min(entry + 1e-10 * time, time)  # just inside
             return Course(np.array([*times, time]), np.array([*states, between(time)]), True)
         times.append(solver.t)
         states.append(solver.y.copy())

@@ -9,7 +9,7 @@ import numpy as np
 from symsis.arrays import Floats
 from symsis.caveats import Caveat
 from symsis.errors import NotApplicableError
-from symsis.solvers.path.chain import Arithmetic, DeadEndError
+from symsis.solvers.path.chain import LOST, Arithmetic, DeadEndError
 from symsis.solvers.path.escape import Escape
 from symsis.solvers.path.establishment import Establishment, establishment
 from symsis.solvers.path.exit import Exit
@@ -48,7 +48,10 @@ class MeanTime:
         while way := next((way for way in self._log_rates if way not in self._escapes and self._matters(way)), None):
             self._escapes[way] = Escape(way, self.size, route.region, first, watch)
             self._log_rates[way] = self._escapes[way].log_rate
-        self.log_probability, self.log_endemic_time = self._passage(self._log_rates)
+        for _, there, way in route.transitions:
+            if there == LOST and way not in self._escapes:  # its bound would show in a probability near 1
+                self._log_rates[way] -= self.size * (1 - ROUGH) * way.rough.action + math.log(self.size) / 2
+        self.log_probability, self.log_endemic_time = map(float, self._passage(self._log_rates))
         """ln P and ln T from the metastable state."""
 
     def _log_bound(self, way: Exit) -> float:

@@ -37,6 +37,8 @@ def origin(system: System, watch: Watch, start: Floats | None) -> tuple[Floats, 
         if TargetRegion(system, start).contains(start):
             raise NotRareError(f"{system.target} holds at the stable state, so reaching it is not rare; see --start")
     region = TargetRegion(system, start)
+    if region.contains(start):
+        raise NotRareError(f"{system.target} holds at the start, so there is no path to it; see --start")
     if (run := course(region, start, watch)).arrives:
         raise NotRareError(
             f"the rate equations lead from the start to {system.target}, so that is not rare and there is no barrier;"

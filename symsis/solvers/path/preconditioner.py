@@ -14,7 +14,7 @@ class Preconditioner:
     The approximation is Σ |δv − τ·∂²H/∂p∂x·δx|²/τ over the segments, in the norm of (∂²H/∂p²)⁻¹. It neglects the
     coupling between blocks, so its matrix is banded and has a cheap Cholesky factor. Sliding along the path changes
     only the error of the mesh, and is projected out: corner by corner, or for a timed polygon as one shift in time.
-    A free end is kept on its facet instead, which also fixes the time.
+    A free end is held on its facet by a force at the last corner, which also fixes the time.
     """
 
     def __init__(
@@ -44,7 +44,6 @@ class Preconditioner:
             raise MethodError("the optimal path: the rates along it are too unequal for double precision")
         growth = np.diff(polygon.corners, axis=0) / np.maximum(polygon.midpoints, FLOOR) / polygon.times[:, None]
         self._tangent = np.zeros_like(displacements.states)
-        self._pushes = None if action.facet is None else action.facet.pushes(polygon.corners[-1])
         if action.facet is None or not polygon.timed:
             self._tangent[: len(growth) - 1] = (growth[1:] + growth[:-1]) * polygon.corners[1:-1]
         self._normal = displacements.times_metric(self._tangent)
@@ -53,6 +52,11 @@ class Preconditioner:
             self._normal *= (polygon.times[1:] + polygon.times[:-1])[:, None]
             self._tangent = self._solved(self._normal)
         self._normal /= np.maximum(self._overlap(self._normal, self._tangent), 1e-300)
+        self._walls = np.zeros((0, action.system.dimension))
+        if action.facet is not None:
+            self._walls = action.facet.pushes(polygon.corners[-1])[0]
+            responses = np.array([self._free(np.vstack([0 * gradient[1:], wall])) for wall in self._walls])
+            self._reactions = np.tensordot(np.linalg.pinv(self._walls @ responses[:, -1].T), responses, 1)
 
     def _overlap(self, left: Floats, right: Floats) -> Floats:
         """Take the scalar product at each corner; for a timed polygon, over all corners at once."""
@@ -70,11 +74,14 @@ class Preconditioner:
         by_block = (solved * self._scale).reshape(self.action.system.blocks, len(force), -1)
         return by_block.swapaxes(0, 1).reshape(force.shape) * self.action.active
 
-    def __call__(self, gradient: Floats) -> Floats:
+    def _free(self, gradient: Floats) -> Floats:
+        """The move that a gradient would cause if no wall held the end."""
         move = self._solved(gradient - self._normal * self._overlap(self._tangent, gradient))
-        if self._pushes is not None:
-            move[-1] -= (self._pushes[0] @ move[-1]) @ self._pushes[1]
         return move - self._tangent * self._overlap(self._normal, move)
+
+    def __call__(self, gradient: Floats) -> Floats:
+        move = self._free(gradient)
+        return move - np.tensordot(self._walls @ move[-1], self._reactions, 1) if len(self._walls) else move
 
 
 def _band(action: GeometricAction, polygon: Polygon) -> Floats:
