@@ -59,7 +59,7 @@ def loss_distances(process: Process, states: States) -> Iterator[tuple[Ints, Mas
         changes = np.array([unit[each.target] - unit[each.source] for each in reactions])
         firing = np.column_stack([counts[:, [r.source, *r.partners]].all(axis=1) & (r.constant > 0) for r in reactions])
     for form in _loss_sums(process.system):
-        yield counts @ form, firing[:, changes @ form < 0].any(axis=1)
+        yield counts @ form, firing @ (changes @ form < 0)
 
 
 @dataclass(frozen=True)

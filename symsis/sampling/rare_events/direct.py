@@ -145,7 +145,7 @@ def _sample(
             sums[: len(result)] += result  # a checkpoint may hold batches without the number lost
             runs = sums[0] + sums[4]
             if runs >= _FEWEST * rarity and sums[0] >= _FEWEST:
-                estimate = _estimate(*sums, certain=certain)
+                estimate = _estimate(sums, certain)
                 needed = max(least, runs * max((estimate.largest_error / options.error) ** 2, _MIN_RUNS / 2 / sums[0]))
                 if runs >= needed:
                     return estimate
@@ -161,10 +161,9 @@ def _sample(
     return replace(estimate, stopped="time limit")
 
 
-def _estimate(
-    arrived: float, total: float, squares: float, events: float, lost: float, certain: bool
-) -> SampledEstimate:
+def _estimate(sums: Floats, certain: bool) -> SampledEstimate:
     """Estimate ln T and ln P from the sums of `_batch`. 1/`arrived` stands for a kind of run too rare to be seen."""
+    arrived, total, squares, events, lost = sums
     spread = math.sqrt(max(squares * arrived / total**2 - 1, 0) / (arrived - 1))
     stderr = widened(math.hypot(spread, 1 / arrived), int(arrived))
     estimate = SampledEstimate(math.log(total / arrived), stderr, int(events), "error")
@@ -180,7 +179,7 @@ def _batch(process: Process, item: tuple[np.random.SeedSequence, *tuple[int, ...
 
     Returns how many reached the target, the sum of their times and of the squares, all events, and how many were lost.
     """
-    seed, runs, *limit = item
+    seed, (runs, *limit) = item[0], item[1:]
     rng = np.random.default_rng(seed)
     states = process.initial(runs, rng)
     walk = process.walk(states, 0, math.inf, rng, stop, *limit)

@@ -1,6 +1,7 @@
 """The probability of a target and the mean time to it by the samplers, against formulas and the master equation."""
 
 import math
+from dataclasses import replace
 
 import networkx as nx
 import numpy as np
@@ -103,7 +104,6 @@ def test_a_few_quick_targets(text, values, start, target, method):
         (SIS, {"beta": 2, "N": 100}, {"I": 50}, "I <= 8 or I >= 85"),
         (TOGGLE, {"N": 20}, {"U": 52, "V": 8}, "V >= 4.5*N and U <= N/2"),
         (TURNOVER, {"N": 50}, {"S": 17, "I": 33}, "I <= 2"),
-        (BRANCHING + "\nA -> B @ 1e-9\nB -> 0 @ 1", {"b": 0.5, "N": 1}, {"A": 1}, "B >= 1"),
         (GAME, {"N": 2}, {"A": 1}, "B = 0"),
     ],
     ids=[
@@ -115,7 +115,6 @@ def test_a_few_quick_targets(text, values, start, target, method):
         "two sides",
         "and",
         "a slow variable",
-        "a mutant",
         "one step",
     ],
 )
@@ -123,6 +122,13 @@ def test_a_few_quick_targets(text, values, start, target, method):
 def test_rare_targets(text, values, start, target):
     result = passage(text, values, start, target, "exact,ffs")
     assert_agree(result["ffs"], result["exact"])
+
+
+@pytest.mark.slow
+def test_a_rare_mutant_in_a_chain_of_cases():
+    """The mean number of cases falls as e^(−t/2), so a mutant comes with the chance 2e-9, after the mean time 2."""
+    row = passage(BRANCHING + "\nA -> B @ 1e-9\nB -> 0 @ 1", {"b": 0.5, "N": 1}, {"A": 1}, "B >= 1", "ffs")["ffs"]
+    assert_agree(row, replace(row, log_time=math.log(2), log_probability=math.log(2e-9)))
 
 
 @pytest.mark.slow

@@ -286,7 +286,9 @@ class _BinPilot:
             > 0.1 * diagnostics.importances.sum()
             for k in range(1, len(axes) - 1)
         ]
-        memory = float(np.max(diagnostics.residences[1:-1] * coarse, initial=diagnostics.residences[0]))
+        # A count with a milestone at each value hides nothing, however seldom it changes.
+        exact = self.search is not None and self.trials.process.in_counts is not None and np.diff(axes[0]).max() <= 1
+        memory = float(np.max(diagnostics.residences[1:-1] * coarse, initial=1 if exact else diagnostics.residences[0]))
         final = grid.regridded(ensemble, kept, list(axes), self.entries)
         usual = solution.time if self.search is None else chain.times[0]
         cut_off = (solution.visits[self.entries :] == 0) & (chain.times[self.entries :] > 10 * usual)
