@@ -86,6 +86,6 @@ def _edge(region: "TargetRegion", states: Floats) -> Floats:
     axes = np.linspace(np.maximum(low - 0.1 * (high - low), 0), high + 0.1 * (high - low), _GRID).T
     grid = np.stack(np.meshgrid(*axes), axis=-1)
     gaps = np.ma.masked_where(region.system.mean_densities(grid).min(axis=-1) < 0, region.gap(grid))
-    pieces = contour_generator(*axes, gaps).lines(0.0)
+    pieces = [np.asarray(piece, dtype=float) for piece in contour_generator(axes[0], axes[1], gaps).lines(0.0)]
     gap = np.full((1, 2), np.nan)
-    return region.system.mean_densities(np.vstack([gap, *(part for piece in pieces for part in (piece, gap))]))
+    return region.system.mean_densities(np.vstack([gap, *(np.vstack([piece, gap]) for piece in pieces)]))

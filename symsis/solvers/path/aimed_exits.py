@@ -39,7 +39,7 @@ class AimedSearch(ExitSearch):
             search = AimedSearch(TargetRegion(other, first), self.watch)
             search.caveats, search.overtaken = self.caveats, self.overtaken
             return search(first)
-        ways = []
+        ways: list[Exit] = []
         for way in super().__call__(start):
             early = left_on_entry(self.region, way) > _EARLY * way.rough.action if self._may_enter(way) else False
             (self.overtaken if early else ways).append(way)

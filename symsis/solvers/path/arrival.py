@@ -109,7 +109,9 @@ def _boundary_layer(wall: Wall, tilts: Floats, rates: Floats, size: float, start
             size * system.offset + np.rint(size * (system.shares @ start.reshape(system.blocks, -1))) @ system.embedding
         )
         bound = -float(constraint.difference.subs(dict.fromkeys(constraint.difference.free_symbols, 0)))
-        beyond = (bound - constraint.limit + (constraint.limit - round(counts @ constraint.weights)) % unit) / unit
+        beyond = (
+            bound - constraint.limit + (constraint.limit - round(float(counts @ constraint.weights))) % unit
+        ) / unit
         if constraint.sign == "=" and beyond:
             raise NotApplicableError("the counts change in steps of several, and never meet this equation")
     return math.log(_overshoot(steps, rates)) - theta * beyond, 0.0 if countable else theta / 2

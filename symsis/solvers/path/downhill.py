@@ -15,6 +15,8 @@ from symsis.systems.system import System
 from symsis.watch import Watch
 
 _MAX_STEPS, _MAX_NUMBERS = 20_000, 20_000_000
+_IDLE_TURNS = 10
+"""An oscillation is followed until it has come no nearer to the target for so many turns."""
 _AT_REST = 1e-10
 """A course ends once the drift of each density is this small a share of the flows that make it up."""
 
@@ -39,8 +41,12 @@ def course(region: TargetRegion, start: Floats, watch: Watch, *, stop: bool = Tr
     if stop and region.contains(start):
         return Course(np.zeros(1), start[None], True)
     flow = steps(system, start, 1e18 / rate_range(system, start)[0], watch, 1e-9 if is_dense(system) else 1e-6)
+    gaps, nearest, idle = [np.inf, float(region.gap(start))], np.inf, 0
     for solver in islice(flow, min(_MAX_STEPS, _MAX_NUMBERS // system.dimension)):
-        if stop and region.contains(solver.y):
+        gaps = [*gaps[-2:], float(region.gap(solver.y))]
+        if gaps[1] < min(gaps[0], gaps[2]) - 1e-9:
+            nearest, idle = min(nearest, gaps[1]), 0 if gaps[1] < nearest else idle + 1
+        if stop and gaps[-1] <= 0:
             between, time = solver.dense_output(), solver.t
             if not region.contains(between(times[-1])):
                 entry = brentq(lambda t, at=between: float(region.gap(at(t))), times[-1], time, xtol=1e-12 * time)
@@ -48,7 +54,7 @@ def course(region: TargetRegion, start: Floats, watch: Watch, *, stop: bool = Tr
             return Course(np.array([*times, time]), np.array([*states, between(time)]), True)
         times.append(solver.t)
         states.append(solver.y.copy())
-        if len(times) % 8 == 0 and _rests(system, solver.y):
+        if idle > _IDLE_TURNS or (len(times) % 8 == 0 and _rests(system, solver.y)):
             break
     return Course(np.array(times), np.array(states), False)
 

@@ -132,11 +132,14 @@ class Escape:
         settling = 3 * math.exp(min(self.log_rate - math.log(self.start.decay), 20))
         end, phases = self._ends[self.path], abs(float(self._log_phase_factors[1]))
         varying = abs(float(np.interp(1 / self.size, flux.left, flux.log_chance)) - end.log_chance)
-        last = (2 if self.way.facet is None else 1) * varying + end.error
+        last, near = (2 * varying, end.error) if self.way.facet is None else (0.0, varying + end.error)
+        if isinstance(self.path.end, ExtinctState):
+            last, near = last + near, 0.0
         if self.way.facet is not None and self.quality:  # one excursion may cross the wall in several turns
             phases = -math.log1p(-math.exp(-2 * np.pi * self.barrier / self.quality))
         return {
-            "last-individuals" if isinstance(self.path.end, ExtinctState) else "near-surface": last,
+            "last-individuals": last,
+            "near-surface": near,
             "few-individuals": float(max((0.02 if turning else 0.3) * flux.spread.max(), 0.1 * at_rest)) / self.size,
             "slow-variable": settling + (0.4 if self.way.facet is None else 0.1) * self.depletion,
             "weak-damping": phases,

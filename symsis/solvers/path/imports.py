@@ -28,7 +28,7 @@ def imports_factor(path: Trajectory, end: ExtinctState, size: float) -> tuple[fl
 
     def inflow(places: Floats) -> Floats:
         corrections = hamiltonian.system.rate_corrections(hamiltonian.state(places * ~dying))
-        return corrections.reshape(*places.shape[:-1], -1) * arriving
+        return np.nan_to_num(corrections.reshape(*places.shape[:-1], -1)) * arriving
 
     if not inflow(end.x).any():
         return 0.0, 0.0, 0.0

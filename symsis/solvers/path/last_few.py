@@ -16,7 +16,7 @@ def last_few_caveats(system: System, rest: Floats, dying: Mask) -> list[Caveat]:
         return []
     acting = mixed.jumps[:, dying].any(axis=1)
     slopes, base, misfit = mixed.rate_gradients(rest)[acting], np.rint(mixed.size * rest), 0.0
-    imports = mixed.rate_corrections(rest)[0, acting] * (mixed.jumps[acting][:, dying] > 0).any(axis=1)
+    imports = np.nan_to_num(mixed.rate_corrections(rest)[0, acting]) * (mixed.jumps[acting][:, dying] > 0).any(axis=1)
     for species in np.flatnonzero(dying):
         for number in 1, 2, 3:
             counts = mixed.counts((base + number * (np.arange(len(rest)) == species)).astype(np.int64))

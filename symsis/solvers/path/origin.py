@@ -45,7 +45,7 @@ def origin(system: System, watch: Watch, start: Floats | None) -> tuple[Floats, 
             " `passage --method asymptotic` gives the time that they take, and 'gillespie' samples it"
         )
     try:
-        state = settle(system, run.states[-1], watch)
+        state = settle(system, run.states[-1], watch, swings=60)
     except UnsettledError:
         if (cycle := _only_cycle(system, watch, start)) is None:
             raise NotApplicableError(

@@ -42,7 +42,8 @@ def points_of(way: Exit, watch: Watch) -> PathPoints:
     """
     system, found, progress = way.system, way.converged().points, way.converged().progress
     if way.facet is not None:
-        (end, last), inner = way.converged().final, np.abs(found.x - way.converged().final[0]).any(axis=1)
+        end, last = way.converged().final
+        inner = np.asarray((found.x != end).any(axis=1))
         first = way.start if way.cycle is None else found.x[0]
         arrival = found.times[-1] + (found.times[-1] - found.times[-2]) / 2 * inner[-1]
         times = np.concatenate([[-np.inf], found.times[inner], [arrival]])

@@ -14,7 +14,7 @@ import sympy
 from symsis.arrays import Floats
 from symsis.model.absorbing import absorbing_sets
 from symsis.model.model import Model
-from symsis.model.scaling import LargeN
+from symsis.model.scaling import LargeN, large_n
 from symsis.model.symbols import SIZE, count
 from symsis.solvers.path.region import TargetRegion
 from symsis.systems.passive import Subsystem
@@ -33,7 +33,7 @@ class _RareImports(Model):
 
     @cached_property
     def large_n(self) -> tuple[LargeN, ...]:
-        parts = zip(Model.large_n.func(self), _inflows(self, self.fading), strict=True)
+        parts = zip(_whole_rates(self), _inflows(self, self.fading), strict=True)
         return tuple(
             LargeN(sympy.expand(w - part), u + SIZE * part) if part != 0 else LargeN(w, u) for (w, u), part in parts
         )
@@ -76,10 +76,14 @@ def _fading(system: System, endemic: Floats) -> tuple[str, ...]:
     return sets[0] if len(sets) == 1 else ()
 
 
+def _whole_rates(model: Model) -> list[LargeN]:
+    return [large_n(reaction.rate, frozenset(map(count, model.species))) for reaction in model.reactions]
+
+
 def _inflows(model: Model, fading: tuple[str, ...]) -> list[sympy.Expr]:
     """The part of each rate w that brings these species back when they are gone."""
     zeros = dict.fromkeys(map(count, fading), sympy.S.Zero)
-    rates = zip(model.reactions, Model.large_n.func(model), strict=True)
+    rates = zip(model.reactions, _whole_rates(model), strict=True)
     return [w.xreplace(zeros) if any(r.change(name) > 0 for name in fading) else sympy.S.Zero for r, (w, _) in rates]
 
 

@@ -187,7 +187,7 @@ class Facet:
         metric = np.where(there[:, :, None] & there[:, None, :], metric, np.eye(system.width))
         moves = np.linalg.solve(metric, (normals * there.ravel()).reshape(len(normals), *there.shape, 1))
         moves = moves.reshape(normals.shape)
-        return normals * shares, np.linalg.pinv(moves @ (normals * shares).T, rcond=1e-13) @ moves
+        return normals * shares, np.dot(np.linalg.pinv(moves @ (normals * shares).T, rcond=1e-13), moves)
 
     def nearest(self, state: Floats) -> Floats | None:
         """Move a state onto the facet by Newton's method; None if that finds no such state."""

@@ -81,9 +81,9 @@ def _arrival(
     speed, slowing = -normal @ linear.p, normal @ linear.px @ linear.p
     if wall.absent.any():  # the last few are a branching process, whose births make them die out sooner
         counted = np.tile(system.embedding @ wall.absent, system.blocks)[hamiltonian.active]
-        decline = -counted @ linear.p * system.size / _LAST
-        sooner = math.log((1 + max(counted @ linear.pp @ counted / abs(counted @ linear.p), 1)) / 2)
-        imports = system.rate_corrections(state).ravel() @ np.abs(hamiltonian.jumps @ counted)
+        decline = float(-counted @ linear.p * system.size / _LAST)
+        sooner = math.log((1 + max(float(counted @ linear.pp @ counted / abs(counted @ linear.p)), 1)) / 2)
+        imports = float(system.rate_corrections(state).ravel() @ np.abs(hamiltonian.jumps @ counted))
         steady = abs(slowing / speed / decline - 1) < 0.5 if decline > 0 else False
         if steady and 3 * sooner + math.expm1(min(2 * imports / decline, 9)) + 0.3 < decline * time:
             return time - sooner / decline, []

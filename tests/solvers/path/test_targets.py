@@ -84,7 +84,7 @@ def test_the_end_that_a_conserved_sum_removes_is_found_too():
     ("text", "target", "size"),
     [
         (SIRS, "I >= 0.8*N", 60),
-        (SIRS + "\nS -> I ; 0.5*S/N", "I = 0", 80),
+        pytest.param(SIRS + "\nS -> I ; 0.5*S/N", "I = 0", 80, marks=slow),
         pytest.param(SIRS + "\nS -> I @ 0.002", "I = 0", 100, marks=slow),
         pytest.param(SIRS, "I - R >= 0.405*N", 200, marks=slow),
         pytest.param(BURSTS, "P >= 2*N", 50, marks=slow),
