@@ -20,7 +20,8 @@ if TYPE_CHECKING:
     from symsis.questions.critical_size.result import CommunitySize, CriticalSize
     from symsis.questions.derive.question import derive
     from symsis.questions.derive.result import Derivation
-    from symsis.questions.distribution import Distribution, distribution
+    from symsis.questions.distribution import distribution
+    from symsis.questions.distribution_result import Distribution, Well
     from symsis.questions.dynamics.bifurcations import Bifurcations, Branch, SpecialPoint, bifurcations
     from symsis.questions.dynamics.equilibria import Cycle, Equilibria, SteadyState, equilibria
     from symsis.questions.first_passage.extinction import extinction
@@ -107,6 +108,7 @@ __all__ = [
     "Treatment",
     "Verdict",
     "Verification",
+    "Well",
     "bifurcations",
     "critical_size",
     "derive",
@@ -144,7 +146,8 @@ _MODULES = {
     "questions.critical_size.result": "CommunitySize CriticalSize",
     "questions.derive.question": "derive",
     "questions.derive.result": "Derivation",
-    "questions.distribution": "Distribution distribution",
+    "questions.distribution": "distribution",
+    "questions.distribution_result": "Distribution Well",
     "questions.dynamics.bifurcations": "Bifurcations Branch SpecialPoint bifurcations",
     "questions.dynamics.equilibria": "Cycle Equilibria SteadyState equilibria",
     "questions.first_passage.extinction": "extinction",

@@ -57,6 +57,10 @@ class Result(ABC):
     def _rows(self) -> list[Record]:
         """Build the rows of the JSON and the CSV, without their `parameters`."""
 
+    def _swept_rows(self) -> list[Record]:
+        """Build the rows that a sweep keeps, which has no place for the tables among the `_extras`."""
+        return self._rows()
+
     def _extras(self) -> Record:
         """Build the entries of the JSON besides `rows`, `notes` and `about`."""
         return {}

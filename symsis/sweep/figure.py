@@ -27,9 +27,11 @@ Curves = dict[tuple[tuple[str, Any], ...], list[Record]]
 
 
 def sweep_panels(rows: Sequence[Record], axes: Sequence[Axis], quantity: tuple[str, str] | None) -> list[Panel]:
-    """Choose the figure: time courses, heat maps over two parameters, or curves along the longest axis."""
+    """Choose the figure: time courses, survival curves, heat maps over two parameters, or curves along the longest axis."""
     if courses := [row for row in rows if "time" in row and row.get("mean")]:
         return [_course(courses, axes, species) for species in list(courses[0]["mean"])[:_MAX_PANELS]]
+    if curves := [row for row in rows if row.get("survival") is not None]:
+        return _survival(curves, axes)
     if quantity is None or not axes:
         raise InputError("this sweep has no figure" + ("" if axes else ": no value is a list or a range"))
     key, label = quantity
@@ -72,6 +74,18 @@ def _key(rows: Sequence[Record]) -> str:
 def _course(rows: Sequence[Record], axes: Sequence[Axis], species: str) -> Panel:
     table = [{"": row["parameters"], "time": row["time"], "value": row["mean"][species]} for row in rows]
     return Panel("$t$", notation.label(species), _marks(_grouped(table, axes), lambda row: row["time"]))
+
+
+def _survival(rows: Sequence[Record], axes: Sequence[Axis]) -> list[Panel]:
+    """Draw the curves if they can be told apart, and the medians along the sweep."""
+    table = [{**row, "": row["parameters"], "value": row["survival"]} for row in rows]
+    curves = _grouped(table, axes)
+    lasts = [own[-1] | {"stderr": own[-1]["median_stderr"], "reliable": True} for own in curves.values()]
+    medians = axes and any(isinstance(row["median"], float) for row in lasts)
+    panels = _panels_of("median", "median time", lasts, lasts, axes) if medians else []
+    if panels and len(curves) > _MAX_CURVES:
+        return panels
+    return [Panel("$t$", "survival", _marks(curves, lambda row: row["time"]), _key(table)), *panels]
 
 
 def _grouped(table: list[Record], axes: Sequence[Axis]) -> Curves:

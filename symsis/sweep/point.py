@@ -110,4 +110,4 @@ def _rows(result: Result) -> list[Record]:
     extras = {key: value for key, value in plain(result._extras()).items() if not isinstance(value, dict | list)}
     if result._quantity is not None and result._quantity[0] in extras:
         return [extras]
-    return [{**row, **{key: extras[key] for key in extras if key not in row}} for row in plain(result._rows())]
+    return [{**row, **{key: extras[key] for key in extras if key not in row}} for row in plain(result._swept_rows())]

@@ -25,12 +25,14 @@ from symsis.sweep.point import Job, Outcome
 _HEADS: dict[str, Text] = {
     "log_time": LOG_TIME,
     "stderr": "standard error",
+    "median_stderr": "its standard error",
     "log_probability": LOG_PROBABILITY,
     "log_probability_stderr": ("standard error of ", LOG_PROBABILITY),
 }
-_ERRORS = dict.fromkeys(("log_probability", "log_probability_stderr"), "log_probability_stderr") | {"time": ""}
+_ERRORS = dict.fromkeys(("log_probability", "log_probability_stderr"), "log_probability_stderr")
+_ERRORS |= dict.fromkeys(("median", "median_stderr"), "median_stderr") | {"time": "", "complement": ""}
 """The column whose error sets the digits of another, where that is not `stderr`."""
-_UNPRINTED = ("seed", "stopped", "reference", "eigenvalues", *TRUST_COLUMNS)
+_UNPRINTED = ("seed", "stopped", "reference", "eigenvalues", "log_survival", "log_complement", *TRUST_COLUMNS)
 _PLACES_NAMED = 3
 
 

@@ -1,5 +1,6 @@
 import time
 
+import numpy as np
 import pytest
 
 import symsis
@@ -92,3 +93,11 @@ def test_time_courses_give_a_curve_for_each_point():
     options = {"method": "ode", "until": 2, "points": 5, "start": {"I": 10}}
     sweep = symsis.run_sweep(symsis.simulate, "sis", {"beta": [2, 3], "N": 100}, **options)
     assert sweep.plot().axes[1].lines[1].get_ydata().tolist() == sweep.column("mean.I", beta=3).tolist()
+
+
+def test_a_sweep_of_survival_curves_has_their_medians():
+    """One individual that dies at the rate mu has the median ln 2/mu."""
+    model = symsis.parse_model("I -> 0 @ mu\nI = 1")
+    sweep = symsis.run_sweep(symsis.survival, model, {"mu": [1, 2]}, until=3, points=4, method="exact")
+    assert sweep.column("median", time=0) == pytest.approx(np.log(2) / np.array([1, 2]))
+    assert [axes.get_ylabel() for axes in sweep.plot().axes] == ["survival", "median time"]

@@ -43,6 +43,16 @@ class Survival(Result):
     def _rows(self) -> list[Record]:
         return [row for curve in self.curves for row in _rows_of(curve)]
 
+    def _swept_rows(self) -> list[Record]:
+        """Each row also gets the median of its curve, if that is reliable."""
+        rows = []
+        for curve in self.curves:
+            half = curve.quantiles[SHARES.index(0.5)]
+            median = half.time if half.reliable else None
+            error = half.stderr * median if half.stderr and median else None
+            rows += [row | {"median": median, "median_stderr": error} for row in _rows_of(curve)]
+        return rows
+
     def _extras(self) -> Record:
         quantiles = [
             {"method": curve.method, "time": each.time, **asdict(each)}

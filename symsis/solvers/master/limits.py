@@ -20,7 +20,7 @@ MAX_ENTRIES = 250_000_000
 CUT_OFF_TOLERANCE = 1e-9
 """A cut-off is raised until ln T and ln P change by less than this."""
 
-_INSTEAD = "forward flux sampling (ffs) has no such limit"
+_INSTEAD = "the methods that sample have no such limit"
 
 
 class TooLargeError(NotApplicableError):
