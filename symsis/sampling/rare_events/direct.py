@@ -169,7 +169,7 @@ def _estimate(sums: Floats, certain: bool) -> SampledEstimate:
     estimate = SampledEstimate(math.log(total / arrived), stderr, int(events), "error")
     if certain:
         return estimate
-    binomial = math.sqrt(lost / (arrived + lost) / arrived)
+    binomial = math.sqrt((lost + math.sqrt(lost)) / (arrived + lost) / arrived)  # few losses may be too few by chance
     stderr = widened(math.hypot(binomial, 1 / arrived), int(arrived))
     return replace(estimate, log_probability=math.log(arrived / (arrived + lost)), log_probability_stderr=stderr)
 
