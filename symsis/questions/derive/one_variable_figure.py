@@ -144,7 +144,7 @@ def _potential(
             raise NotApplicableError("no figure: there is no steady state at these values")
         margin = (points[-1] - points[0]) / 4 or points[0] / 2
         ends = max(points[0] - margin, points[0] / 4), min(points[-1] + margin, (points[-1] + 3 * landscape.upper) / 4)
-        x = np.union1d(np.linspace(*map(float, ends), 300), np.array(points, dtype=float))
+        x = np.union1d(np.linspace(float(ends[0]), float(ends[1]), 300), np.array(points, dtype=float))
         rises = np.diff(x) * [float(landscape.momentum(mpmath.mpf(middle))) for middle in (x[1:] + x[:-1]) / 2]
     heights = np.cumsum([0, *rises])
     heights -= heights.min()

@@ -66,9 +66,15 @@ class Passages:
                 return of_any_power(formula, point, logs, self._barrier(numerics))
             return at_point(point, formula(point), _slope(logs, jitter), IN_A_LIMIT)
 
-        against = PATH if by_path else TIMES
-        named = {"text": claim.text, "name": claim.name, "against": against}
-        return Statement(formula=claim.formula, points=self._uphill, compare=compare, wanted=FEW + 1, **named)
+        return Statement(
+            text=claim.text,
+            name=claim.name,
+            formula=claim.formula,
+            against=PATH if by_path else TIMES,
+            points=self._uphill,
+            compare=compare,
+            wanted=FEW + 1,
+        )
 
     def _uphill(self) -> Iterator[Point]:
         """Yield the points at which a barrier lies before the target."""

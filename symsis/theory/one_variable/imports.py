@@ -22,7 +22,7 @@ class _Imported(Model):
 
     @cached_property
     def large_n(self) -> tuple[LargeN, ...]:
-        whole = Model.large_n.func(self)
+        whole = super().large_n
         return tuple(rate if (bounded := SIZE * rate.w).has(SIZE) else LargeN(sympy.S.Zero, bounded) for rate in whole)
 
     def _key(self) -> tuple[object, ...]:

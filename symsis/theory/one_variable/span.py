@@ -142,7 +142,7 @@ def find_span(
 
             def test(some: Ints) -> Mask:
                 _, jumps, flows = rates.across(some - (side < 0))
-                return ~flows[:, jumps * way > 0].any(axis=1)
+                return flows[:, jumps * way > 0].sum(axis=1) == 0
 
             return test
 

@@ -28,11 +28,13 @@ def test_claims_about_a_switch():
     assert verdicts(SCHLOEGL, {"a": 6}, claim=list(claims), target="X <= N") == list(claims.values())
 
 
+@pytest.mark.slow
 def test_the_start_chooses_the_way():
     options = {"claim": "action = 0.0134602959", "target": "X >= 3*N", "start": {"X": 2000}}
     assert verdicts(SCHLOEGL, {"a": 6, "N": 2000}, **options) == [True]
 
 
+@pytest.mark.slow
 def test_with_two_ends_the_action_is_that_of_the_target():
     claims = ["action = 0.1*log(0.1*beta) - 0.1 + 1/beta", "action = log(beta) - 1 + 1/beta"]
     assert verdicts("sis", {"mu": 1, "beta": 1.5}, claim=claims, target="I >= 0.9*N") == [True, False]

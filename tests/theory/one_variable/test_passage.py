@@ -34,10 +34,10 @@ def misfit(row, exact):
     ("name", "target", "size", "values"),
     [
         ("schloegl", "X <= N", 8000, {}),
-        ("schloegl", "X <= 2.8*N", 20000, {}),
+        pytest.param("schloegl", "X <= 2.8*N", 20000, {}, marks=pytest.mark.slow),
         ("sis", "I >= 0.95*N", 400, {"beta": 2}),
         ("imported", "I = 0", 200, {"beta": 2}),
-        ("litters", "A >= 3*N", 100, {"b": 1, "d": 0.5}),
+        pytest.param("litters", "A >= 3*N", 100, {"b": 1, "d": 0.5}, marks=pytest.mark.slow),
     ],
 )
 def test_the_error_of_the_large_n_formula_falls_as_one_over_n(name, target, size, values):
@@ -60,7 +60,7 @@ def test_the_error_of_the_large_n_formula_falls_as_one_over_n(name, target, size
         ("sis", "I >= 0.3*N", {"I": 1}, {"beta": 2, "N": 1000}, "deterministic"),
         ("imported", "I >= 50", {"I": 0}, {"beta": 0.7, "N": 1000}, "wkb"),
         ("neutral", "B = 0", {"A": 30}, {"N": 300}, "critical"),
-        ("bursts", "X <= N/10", None, {"a": 0.05, "N": 500}, "wkb"),
+        pytest.param("bursts", "X <= N/10", None, {"a": 0.05, "N": 500}, "wkb", marks=pytest.mark.slow),
         # A stable state lies among the states next to an end.
         ("pairs", "A >= 1100", {"A": 153}, {"b": 0.32, "d": 0.002, "N": 383}, "wkb"),
     ],
