@@ -50,7 +50,7 @@ def counts_near(state: Floats) -> Callable[[System], Ints]:
 
 
 def exact_logs(
-    numerics: Numerics, state: Floats | Callable[[System], Ints], sizes: Iterable[float]
+    numerics: Numerics, state: Floats | Callable[[System], Ints], sizes: Iterable[float], states: int = _STATES
 ) -> Iterator[tuple[int, Estimate]]:
     """Yield whole sizes near `sizes`, and ln(T/P) at each, for as long as that is quick.
 
@@ -74,7 +74,7 @@ def exact_logs(
         last = size
         log = time.log_time - time.log_probability
         yield size, Estimate(log, 1e-14 * (size + abs(log)) + CUT_OFF_TOLERANCE * bool(time.note))
-        if time.states > _STATES and not (system.in_counts is not None and is_birth_death(system.in_counts)):
+        if time.states > states and not (system.in_counts is not None and is_birth_death(system.in_counts)):
             return
 
 
@@ -85,7 +85,8 @@ def doubling_logs(
     step = math.lcm(step, size_step(numerics.system))
     unit = step * math.ceil(least / (2 * step))
     sizes = [size for k in range(_DOUBLINGS) for size in (2 * unit * 2**k, 3 * unit * 2**k) if size < _LARGEST]
-    if len(logs := dict(exact_logs(numerics, state, sizes))) < 7:
+    states = _STATES * (8 if numerics.system.width == 1 else 1)  # a narrow band is quick, and the limit needs 7 sizes
+    if len(logs := dict(exact_logs(numerics, state, sizes, states))) < 7:
         raise NotApplicableError(
             f"the master equation is too large beyond N = {max(logs, default=0):,} to take a limit"
         )
