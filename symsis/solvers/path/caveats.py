@@ -18,6 +18,10 @@ _SMALL_BARRIER = 3.0
 _NOTED_ERROR = 1e-4
 _SIZE_TOLERANCE = 0.1
 """The slope of N·S in N may differ from S by this share of S, and by 1/N at most, without a caveat."""
+OUTLIVED = Caveat(
+    "route-left-out",
+    "the start holds a species that the endemic state lacks, and runs in which it prevails are left out",
+)
 
 
 def on_action(system: System, action: float, handicap: float, mesh_error: float, size_slope: float) -> list[Caveat]:
@@ -59,9 +63,11 @@ def on_competitors(system: CountSystem, start: Floats, endemic: Floats, action: 
     """Warn of a species that the rate equations lose between `start` and `endemic`, but that could last longer.
 
     By chance it may outlive its competitors. If its own metastable state has about as large an action, those rare runs
-    can set the mean time.
+    can set the mean time. For any other target they may also set the probability, so the warning is always given.
     """
     lost = present(system, start) & ~present(system, endemic)
+    if lost.any() and not system.target.is_extinction:
+        return [OUTLIVED]
     for state in lasting_states(system, start, watch) if lost.any() else []:
         try:
             if not state[lost].any() or Route(system, state, watch).rough_action() < ROUGH * action:

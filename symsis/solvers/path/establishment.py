@@ -9,6 +9,7 @@ from symsis.arrays import Floats
 from symsis.caveats import Caveat
 from symsis.errors import MethodError, NotApplicableError
 from symsis.solvers.ode.flow import steps
+from symsis.solvers.path.caveats import OUTLIVED
 from symsis.solvers.path.chain import LOST, REACHED
 from symsis.solvers.path.downhill import course
 from symsis.solvers.path.escape import Escape
@@ -38,8 +39,7 @@ def establishment(route: Route, escapes: dict[Exit, Escape], start: Floats, watc
     if not (known := [escapes[way] for _, way in leaving if way in escapes]):
         return Establishment()
     if start[~present(route.system, route.states[0])].any():
-        text = "the start holds a species that the endemic state lacks, and runs in which it prevails are left out"
-        return Establishment(0.0, (Caveat("route-left-out", text),))
+        return Establishment(0.0, (OUTLIVED,))
     if route.region is None:
         return _survival(max(known, key=lambda each: each.log_rate).path, start, watch)
     caveats = _on_shortcuts(route.region, known, start, watch)

@@ -153,7 +153,7 @@ def optimal_path(
         return Quadrature(reduced.lifted(x, 1.0), reduced.lifted_momenta(p), terms[way] * rule.times)
 
     caveats = [*on_parts(core, part, number), *on_states(route, terms, shown, share), *dict.fromkeys(route.caveats)]
-    if extinction and first is not None and (well_mixed := core.in_counts) is not None:
+    if first is not None and (well_mixed := core.in_counts) is not None:
         caveats += on_competitors(well_mixed, first, endemic, action, watch)
     quadratures = tuple(quadrature(way, rule) for way in terms for rule in way.converged().quadratures)
     ends = tuple(_end_point(way, region, terms[way]) for way in terms if way.facet and region)

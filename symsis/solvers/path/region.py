@@ -172,7 +172,7 @@ class Facet:
 
     def multipliers(self, state: Floats, p: Floats, active: Mask) -> Floats:
         """Write a momentum as a sum of the normals. The factors are Lagrange's, and negative at a true end."""
-        return np.linalg.lstsq(self.normals(state)[:, active].T, p[active])[0]
+        return np.asarray(np.linalg.lstsq(self.normals(state)[:, active].T, p[active])[0], dtype=float)
 
     def pushes(self, state: Floats) -> tuple[Floats, Floats]:
         """Return the gradients of the gaps by the state, and for each gap a move that raises it alone, by 1.
@@ -187,7 +187,8 @@ class Facet:
         metric = np.where(there[:, :, None] & there[:, None, :], metric, np.eye(system.width))
         moves = np.linalg.solve(metric, (normals * there.ravel()).reshape(len(normals), *there.shape, 1))
         moves = moves.reshape(normals.shape)
-        return normals * shares, np.dot(np.linalg.pinv(moves @ (normals * shares).T, rcond=1e-13), moves)
+        gradients: Floats = np.asarray(normals * shares, dtype=float)
+        return gradients, np.asarray(np.linalg.pinv(moves @ gradients.T, rcond=1e-13) @ moves, dtype=float)
 
     def nearest(self, state: Floats) -> Floats | None:
         """Move a state onto the facet by Newton's method; None if that finds no such state."""

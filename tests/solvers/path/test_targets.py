@@ -176,6 +176,13 @@ def test_runs_that_stray_to_another_well_set_the_mean():
     assert error[0] < -math.log(2) and not found.reliable
 
 
+@slow
+def test_a_strain_that_is_excluded_might_have_prevailed():
+    text = "S + A -> 2 A @ 2.9\nS + B -> 2 B @ 3\nA -> S @ 1\nB -> S @ 1"
+    found = row(text, "B = 0 and S >= 0.9*N", 60, "action", start={"A": 20, "B": 20})
+    assert "route-left-out" in [caveat.code for caveat in found.caveats] and not found.reliable
+
+
 def test_without_an_absorbing_state_the_error_says_what_to_type():
     with pytest.raises(symsis.NotApplicableError, match="--target"):
         symsis.path(symsis.parse_model(TOGGLE))

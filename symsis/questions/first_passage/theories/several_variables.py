@@ -43,7 +43,8 @@ def wkb_row(method: str, problem: Problem, watch: Watch) -> ExtinctionTime:
     """The time and the probability with their prefactors."""
     time = problem.once(mean_time_of)
     log_time, caveats = time.log_endemic_time + time.establishment.log_chance, time.establishment.caveats
-    row = ExtinctionTime(method, log_time, action=problem.once(path_of).action, caveats=(*time.caveats(), *caveats))
+    caveats = tuple(dict.fromkeys([*time.caveats(), *caveats]))
+    row = ExtinctionTime(method, log_time, action=problem.once(path_of).action, caveats=caveats)
     return _row(problem, row, min(time.log_probability, 0.0) + time.establishment.log_survival)
 
 
