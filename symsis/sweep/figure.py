@@ -27,7 +27,7 @@ Curves = dict[tuple[tuple[str, Any], ...], list[Record]]
 
 
 def sweep_panels(rows: Sequence[Record], axes: Sequence[Axis], quantity: tuple[str, str] | None) -> list[Panel]:
-    """Choose the figure: time courses, survival curves, heat maps over two parameters, or curves along the longest axis."""
+    """Choose the figure: time courses, survival curves, heat maps, or curves along the longest axis."""
     if courses := [row for row in rows if "time" in row and row.get("mean")]:
         return [_course(courses, axes, species) for species in list(courses[0]["mean"])[:_MAX_PANELS]]
     if curves := [row for row in rows if row.get("survival") is not None]:
