@@ -53,7 +53,7 @@ if TYPE_CHECKING:
     from symsis.solvers.path.spectral import Ends, Mode
     from symsis.sweep.run import run_sweep
     from symsis.sweep.table import Sweep
-    from symsis.theory.findings import Bifurcation, FixedPoint, Regime
+    from symsis.theory.findings import Bifurcation, FixedPoint, Regime, Switching
 
 __version__ = VERSION
 __all__ = [
@@ -102,6 +102,7 @@ __all__ = [
     "Survival",
     "SurvivalCurve",
     "Sweep",
+    "Switching",
     "SymsisError",
     "SymsisWarning",
     "Threshold",
@@ -179,7 +180,7 @@ _MODULES = {
     "solvers.path.spectral": "Ends Mode",
     "sweep.run": "run_sweep",
     "sweep.table": "Sweep",
-    "theory.findings": "Bifurcation FixedPoint Regime",
+    "theory.findings": "Bifurcation FixedPoint Regime Switching",
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
 

@@ -13,19 +13,20 @@ SIS = {"beta": 2, "N": 20}
 KITE = [(0, 1), (0, 2), (1, 2), (2, 3)]
 SEIS = "S + I -> E + I @ beta\nE -> I @ 1\nI -> S @ 1"
 BRUSSELATOR = "0 -> X @ 1\n2 X + Y -> 3 X @ 1\nX -> Y @ 3\nX -> 0 @ 1"
+SCHLOEGL = "2 X -> 3 X @ 6\n3 X -> 2 X @ 1\n0 -> X @ 6\nX -> 0 @ 11"
 BY_NAME = {"parameters", "values", "swept", "start", "state", "momentum", "mean", "sd", "counts", "low", "high"}
-BY_NAME |= {"worst"}
+BY_NAME |= {"worst", "median", "mode"}
 BY_NAME |= {"covariance", "outbreak_probability"}
 """Keys whose own keys are the user's names."""
 ROWS = {
     *("Bifurcation", "Branch", "Caveat", "CriticalPoint", "Cycle", "Elasticity", "Ends", "ExtinctionTime"),
     *("FixedPoint", "Mode", "Reduction", "Regime", "Response", "SpecialPoint", "SteadyShare", "SteadyState"),
-    *("CommunitySize", "Treatment", "Verdict"),
+    *("CommunitySize", "Treatment", "Verdict", "PassageTime", "Quantile", "SurvivalCurve", "Switching", "Well"),
 }
 """Records in results. They are exported for annotations: their attributes are offered, but not their constructors."""
 INTERNAL = {
     "Model": "changes closed declared_extinct free infected jumps known large_n laws observed places rate_parameters "
-    "reduced",
+    "reduced definitions ending_at target_parameters total_parameters",
     "Classes": "exposure given merged sizes symbolic",
 }
 """What the layers above need of these classes. The manual does not offer it."""
@@ -39,7 +40,12 @@ def results():
     yield symsis.extinction("sis", SIS, method="wkb,exact,gillespie", error=0.5, seed=1)
     yield symsis.critical_size("sis", {"beta": 2}, duration=10, method="action,gillespie", error=0.2, seed=1)
     yield symsis.verify("sis", {"mu": 1}, claim="R0 = 2*beta")
+    yield symsis.derive(symsis.parse_model(SCHLOEGL))
+    yield symsis.passage("sis", SIS, target="I >= 15", method="exact")
+    yield symsis.survival("sis", SIS, target="I >= 15", until=1, points=2, method="exact")
     yield symsis.path("sis", SIS)
+    yield symsis.path("sis", SIS, target="I >= 15")
+    yield symsis.distribution("sis", SIS, target="I >= 15")
     yield symsis.distribution("sis", SIS)
     yield symsis.equilibria(symsis.parse_model(BRUSSELATOR))
     yield symsis.bifurcations("sis", span=(0, 2))

@@ -252,7 +252,7 @@ def bifurcations(control: str, **typed: Any) -> None:
 
 @commands.command()
 @MODEL
-@click.option("--of", type=click.Choice(["threshold", "prevalence", "action", "trajectory"]), help="What changes.")
+@click.option("--of", type=click.Choice(["threshold", "prevalence", "action", "trajectory"]), help="What changes; with --target, the action.")
 @CONTROL
 @click.option("--until", type=float, metavar="TIME", help="The end of the trajectory.")
 @click.option("--points", type=int, metavar="N", help="Times along the trajectory.")
@@ -268,7 +268,7 @@ def sensitivity(**typed: Any) -> None:
     Example:
       symsis sensitivity triangle-sis beta=1.5 beta2=1 --of action
     """
-    ask("sensitivity", **typed)
+    ask("sensitivity", **typed | {"of": typed["of"] or (typed["target"] and "action")})
 
 
 @commands.command()

@@ -56,7 +56,7 @@ def derive_one(
         implicit[path] = activation.equation.xreplace({chain.p: path})
     switching = tuple(rewritten(finding, written) for finding in theory.switching)
     for each in switching:
-        if each.equal_stability in {found.equal_stability for found in theory.switching}:
+        if each.equal_stability in {found.equal_stability for found in theory.switching} - {None}:
             implicit[each.equal_stability] = each.action_up - each.action_down
     quantities = Quantities(
         model,

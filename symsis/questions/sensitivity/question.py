@@ -30,7 +30,7 @@ def sensitivity(
     model: ModelLike,
     values: Values | None = None,
     *,
-    of: str | None = None,
+    of: str = "threshold",
     target: str | None = None,
     control: str | None = None,
     until: float | None = None,
@@ -51,11 +51,10 @@ def sensitivity(
         A model, and numbers for its parameters.
     of
         "threshold", "prevalence" (of the stable endemic state), "action" or "trajectory". For the action on a network,
-        the nodes are also ranked by how much a faster recovery there changes it. By default "action" if there is a
-        target, and else "threshold".
+        the nodes are also ranked by how much a faster recovery there changes it.
     target
-        As for `passage`: the action is then the barrier to it. By default the model's own ``target:``, which the other
-        quantities ignore.
+        As for `passage`, with ``of="action"``, which is then the barrier to it. By default the model's own
+        ``target:``, which the other quantities ignore.
     control
         The parameter whose threshold is meant, and which needs no value; by default the model's first.
     until, points
@@ -95,8 +94,6 @@ def sensitivity(
     """
     watch = Watch(time_limit, progress)
     aimed = aimed_model(model, target)
-    if of is None:
-        of = "threshold" if aimed.target is None or (target is None and control is not None) else "action"
     if of not in QUANTITIES:
         raise InputError(f"--of must be one of {', '.join(QUANTITIES)}, not '{of}'{suggestion(str(of), QUANTITIES)}")
     options: dict[str, tuple[object, str]]

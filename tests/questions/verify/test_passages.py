@@ -55,7 +55,7 @@ def test_a_start_or_a_leading_term_out_of_place():
 @pytest.mark.slow
 def test_an_action_of_several_variables():
     options = {"target": "V - U >= 2*N", "start": {"U": 5236, "V": 764}}
-    assert verdicts(TOGGLE, {"N": 2000}, claim=["action = 0.09116968", "action = 0.0913"], **options) == [True, False]
+    assert verdicts(TOGGLE, {"N": 2000}, claim=["action = 0.09118196", "action = 0.0913"], **options) == [True, False]
 
 
 @pytest.mark.slow

@@ -189,7 +189,7 @@ def test_without_an_absorbing_state_the_error_says_what_to_type():
 
 
 def test_a_parameter_of_the_target_moves_the_end():
-    found = symsis.sensitivity("sis", {"beta": 2, "c": 0.2}, target="I <= c*N")
+    found = symsis.sensitivity("sis", {"beta": 2, "c": 0.2}, of="action", target="I <= c*N")
     assert found.of == "action" and found.value == pytest.approx(sis(0.5, 0.2), rel=1e-6)
     assert found["c"].derivative == pytest.approx(-math.log(1.6), rel=1e-5)
     assert found["beta"].derivative == pytest.approx(0.3 / 2, rel=1e-5)
@@ -205,7 +205,7 @@ def test_only_the_action_has_a_target():
 @slow
 def test_sensitivities_on_a_network_agree_with_finite_differences():
     graph, values = nx.barabasi_albert_graph(20, 2, seed=1), {"beta": 0.5, "mu": 1, "c": 0.7}
-    found = symsis.sensitivity("sis", values, target="I >= c*N", network=graph)
+    found = symsis.sensitivity("sis", values, of="action", target="I >= c*N", network=graph)
     for name, value in values.items():
         moved = (values | {name: value * factor} for factor in (0.995, 1.005))
         low, high = (symsis.path("sis", each, target="I >= c*N", network=graph).action for each in moved)
