@@ -1,4 +1,5 @@
-"""`extinction`: the mean time until the infection dies out.
+"""`extinction` and `passage`: the mean time until the infection dies out, or until another target is reached.
 
-`extinction` has the function and `result` its table. Each of the `methods` answers the same `problem.Problem`.
+Each function has its module, and `result` has their tables. `answers` lets each of the `methods` answer the same
+`problem.Problem`, after `targets` has settled what needs no method. `theories` and `processes` serve those methods.
 """

@@ -10,5 +10,5 @@ endemic state. At numbers, `barrier` gives the action and the `prefactor` from a
 far to trust them at a given N. `curves` and `quantities` evaluate results for arrays.
 
 For any other target, `passage` combines the same prefactors between the ends that `span` finds, and checks them against
-the sums in `network`. `switching` and `switching_forms` treat two stable states, and `imports` models that fade out.
+the sums in `resistance`. `switching` and `switching_forms` treat two stable states, and `imports` models that fade out.
 """

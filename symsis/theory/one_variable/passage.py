@@ -2,7 +2,7 @@
 
 A run stays between two ends (see `span`). To leading order the quasi-potential U = ∫p dx settles everything: the
 resistance to an end is e^(N·U) at the highest place on the way there, and a stable state has the weight e^(−N·U). With
-the factors of `prefactor`, which also serve for extinction, that is the large-N formula. `network` takes the same sums
+the factors of `prefactor`, which also serve for extinction, that is the large-N formula. `resistance` takes the same sums
 without expanding them, and stands in where the formula does not hold.
 """
 
@@ -27,8 +27,8 @@ from symsis.theory.one_variable.boundary_layer import ExactRates
 from symsis.theory.one_variable.estimate import NOTICEABLE, error_caveats, low_barrier
 from symsis.theory.one_variable.imports import with_imports
 from symsis.theory.one_variable.landscape import WORKING_DIGITS, Landscape
-from symsis.theory.one_variable.network import Summed, summed
 from symsis.theory.one_variable.prefactor import after_imports, onto_slope, over_saddle, to_next_well, to_zero
+from symsis.theory.one_variable.resistance import Summed, summed
 from symsis.theory.one_variable.span import ROUNDING, Span, find_span, snapped
 from symsis.watch import Watch
 
@@ -129,7 +129,7 @@ class Crossing:
     def _passage(
         self, resistances: dict[Real, Real], weights: dict[Real, Real], add: Callable[[list[Real]], Real]
     ) -> tuple[Real, dict[Real, Real]]:
-        """Return ln P, and the log of the conditional time in each well, by the formulas in `network`.
+        """Return ln P, and the log of the conditional time in each well, by the formulas in `resistance`.
 
         The arguments are logarithms. `add` adds such, or for the leading order takes the largest.
         """
@@ -207,7 +207,7 @@ class Crossing:
         """Return the probability and the time at this N, with their caveats. The start must be a whole count.
 
         They come from the large-N formula: that with the prefactor, or downhill the travel time of the rate equation.
-        Where it does not apply, or is noticeably off, the sums of `network` are given instead.
+        Where it does not apply, or is noticeably off, the sums of `resistance` are given instead.
         """
         with precision(WORKING_DIGITS):
             sums = self._summed
