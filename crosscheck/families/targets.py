@@ -23,20 +23,17 @@ def with_target(draw: Draw, problem: Problem) -> Problem:
         return f"{formula} {draw.pick('<', '<=')} {draw.scale(0.02, 0.3):.2f}*{unit}"
 
     def above(formula: str = infected) -> str:
-        return f"{formula} {draw.pick('>', '>=')} {draw.number(0.35, 0.95):.2f}*{unit}"
+        return f"{formula} {draw.pick('>', '>=')} {draw.number(0.45, 0.97):.2f}*{unit}"
 
-    target = draw.pick(
-        below(),
-        below(),
-        above(),
-        above(),
-        f"{below()} or {above()}",
-        f"{infected} = 0 or {above()}",
-        f"{other} = 0",
-        draw.pick(below, above)(other),
-        f"{below()} and {infected} > 0",
-        above(f"sqrt(({infected})*{unit})"),
-    )
+    down = [below(), below(), f"{below()} and {infected} > 0"]
+    up = [above(), above(), f"{infected} = 0 or {above()}", above(f"sqrt(({infected})*{unit})")]
+    if 1 in (problem.start or {}).values():
+        kinds = up
+    elif problem.network and not problem.start:  # all are infected
+        kinds = down
+    else:
+        kinds = [*down, *up, f"{below()} or {above()}"]
+    target = draw.pick(*kinds, *kinds, f"{other} = 0", draw.pick(below, above)(other))
     size, second = problem.size, problem.other_size
     if size and size > _MOST:
         size, second = _MOST, second and _MOST * second // size

@@ -252,7 +252,11 @@ def bifurcations(control: str, **typed: Any) -> None:
 
 @commands.command()
 @MODEL
-@click.option("--of", type=click.Choice(["threshold", "prevalence", "action", "trajectory"]), help="What changes; with --target, the action.")
+@click.option(
+    "--of",
+    type=click.Choice(["threshold", "prevalence", "action", "trajectory"]),
+    help="What changes; with --target, the action.",
+)
 @CONTROL
 @click.option("--until", type=float, metavar="TIME", help="The end of the trajectory.")
 @click.option("--points", type=int, metavar="N", help="Times along the trajectory.")

@@ -79,6 +79,21 @@ def on_competitors(system: CountSystem, start: Floats, endemic: Floats, action: 
     return []
 
 
+def on_early_loss(route: Route, start: Floats) -> list[Caveat]:
+    """Warn if a species that is scarce at the start can die out and leave the run in another metastable state.
+
+    From there the target may take so much longer that those runs set the mean, though they are few.
+    """
+    first, home = route.system.mean_densities(start), route.system.mean_densities(route.states[0])
+    for state in route.states[1:]:
+        gone = (route.system.mean_densities(state) == 0) & (home > 0)
+        if first[gone].sum() < 0.9 * home[gone].sum():
+            names = " and ".join(name for name, dies in zip(route.system.model.species, gone, strict=True) if dies)
+            text = f"runs that lose {names} before they settle are left out; they may take far longer, and set the mean"
+            return [Caveat("route-left-out", text)]
+    return []
+
+
 def on_states(route: Route, terms: ActionSum, shown: Exit, share: float) -> list[Caveat]:
     """Name the metastable states on the route, if there are several, and say which exit is the one `shown`."""
     prevalence = route.system.prevalence

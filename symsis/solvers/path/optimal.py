@@ -11,7 +11,7 @@ from symsis.caveats import Caveat
 from symsis.errors import NotApplicableError
 from symsis.model.smoothness import refuse_staircases
 from symsis.solvers.ode.shooting import Orbit
-from symsis.solvers.path.caveats import on_action, on_competitors, on_parts, on_states
+from symsis.solvers.path.caveats import on_action, on_competitors, on_early_loss, on_parts, on_states
 from symsis.solvers.path.exit import Exit
 from symsis.solvers.path.gradient import EndPoint, Quadrature, action_gradient, end_gradient, size_slope
 from symsis.solvers.path.origin import endemic_attractor, origin
@@ -155,6 +155,8 @@ def optimal_path(
     caveats = [*on_parts(core, part, number), *on_states(route, terms, shown, share), *dict.fromkeys(route.caveats)]
     if first is not None and (well_mixed := core.in_counts) is not None:
         caveats += on_competitors(well_mixed, first, endemic, action, watch)
+    if first is not None and not extinction:
+        caveats += on_early_loss(route, first)
     quadratures = tuple(quadrature(way, rule) for way in terms for rule in way.converged().quadratures)
     ends = tuple(_end_point(way, region, terms[way]) for way in terms if way.facet and region)
     caveats += on_action(system, action, handicap, mesh_error, size_slope(system, quadratures, ends))

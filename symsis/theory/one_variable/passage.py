@@ -2,8 +2,8 @@
 
 A run stays between two ends (see `span`). To leading order the quasi-potential U = ∫p dx settles everything: the
 resistance to an end is e^(N·U) at the highest place on the way there, and a stable state has the weight e^(−N·U). With
-the factors of `prefactor`, which also serve for extinction, that is the large-N formula. `resistance` takes the same sums
-without expanding them, and stands in where the formula does not hold.
+the factors of `prefactor`, which also serve for extinction, that is the large-N formula. `resistance` takes the same
+sums without expanding them, and stands in where the formula does not hold.
 """
 
 import math

@@ -212,3 +212,11 @@ def test_sensitivities_on_a_network_agree_with_finite_differences():
         assert found[name].derivative == pytest.approx((high - low) / (0.01 * value), rel=2e-3)
     slopes = [node.derivative for node in found.nodes]
     assert sum(slopes) == pytest.approx(found["mu"].derivative) and slopes[0] == max(slopes) > 0
+
+
+@pytest.mark.slow
+def test_runs_that_lose_the_infection_early_may_set_the_mean():
+    """The exact ln T rises by 0.97 an individual, as S must then vanish unaided. From the endemic state it is 0.79."""
+    model = symsis.parse_model("0 -> S @ 0.073\nS -> 0 @ 0.073\nI -> 0 @ 0.073\nS + I -> 2 I @ 6.2\nI -> S @ 0.93")
+    (row,) = symsis.passage(model, {"N": 52}, target="S = 0", start={"S": 31, "I": 1}, method="action").rows
+    assert "route-left-out" in [caveat.code for caveat in row.caveats if caveat.serious]
