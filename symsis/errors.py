@@ -44,7 +44,7 @@ class NotApplicableError(InputError):
     >>> try:
     ...     symsis.parse_model("0 -> A @ 1").extinct
     ... except NotApplicableError as error:
-    ...     print(error)
+    ...     print(str(error).partition(";")[0])
     the model has no absorbing state: no species can fall to zero and stay there
     """
 

@@ -10,6 +10,7 @@ from symsis.model.writing import formula_text
 
 MAX_COMPARISONS = 64
 """The most comparisons in a target, once its brackets are multiplied out."""
+_DECIMALS = 6
 
 
 @dataclass(frozen=True)
@@ -28,8 +29,24 @@ class Comparison:
         """The formula that is negative where an inequality holds with room to spare, and 0 on its boundary."""
         return self.right - self.left if ">" in self.sign else self.left - self.right
 
+    @property
+    def shown(self) -> tuple[sympy.Expr, sympy.Expr]:
+        """The two sides for people to read, with 0.35 for 7/20. Read back, the decimals give the same fractions."""
+        return _with_decimals(self.left), _with_decimals(self.right)
+
     def __str__(self) -> str:
-        return f"{formula_text(self.left)} {self.sign} {formula_text(self.right)}"
+        return f" {self.sign} ".join(map(formula_text, self.shown))
+
+
+def _with_decimals(formula: sympy.Expr) -> sympy.Expr:
+    """Write the coefficient of each term as a decimal, if that is short and the fraction is not a half or a quarter."""
+    terms = []
+    for term in sympy.Add.make_args(formula):
+        number, rest = term.as_coeff_Mul()
+        if number.q > 4 and 10**_DECIMALS % number.q == 0 and abs(number) < 10**_DECIMALS:
+            term = sympy.Float(number) * rest
+        terms.append(term)
+    return sympy.Add(*terms)
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,7 @@ class _ModelTextPrinter(StrPrinter):
 
 
 def formula_text(expression: sympy.Expr) -> str:
-    return _ModelTextPrinter().doprint(expression).replace("**", "^")
+    return _ModelTextPrinter({"full_prec": False}).doprint(expression).replace("**", "^")
 
 
 def reaction_text(reaction: Reaction) -> str:

@@ -106,7 +106,8 @@ def target_text(target: Target) -> tuple[Piece, ...]:
     for clause in target.clauses:
         for k, each in enumerate(clause):
             sign = {"<=": "≤", ">=": "≥"}.get(each.sign, each.sign)
-            pieces += [" and " if k else " or ", each.left, f" {sign} ", each.right]
+            left, right = each.shown
+            pieces += [" and " if k else " or ", left, f" {sign} ", right]
     return tuple(pieces[1:])
 
 

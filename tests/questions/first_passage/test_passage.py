@@ -59,6 +59,12 @@ def test_a_target_that_cannot_be_used_is_refused(model, start, target, cause):
         symsis.passage(model if model == "sis" else symsis.parse_model(model), SIS, target=target, start=start)
 
 
+def test_a_decimal_is_shown_as_it_was_typed():
+    result = symsis.passage("sis", SIS, target="I >= 0.85*N", method="exact")
+    assert "I ≥ 0.85·N" in result.to_text()
+    assert result.about["target"] == "I >= 0.85*N"
+
+
 def test_a_target_in_counts_needs_a_size():
     with pytest.raises(symsis.InputError, match="target is in counts"):
         symsis.passage("sis", {"beta": 2}, target="I <= 5", method="action")
