@@ -14,16 +14,22 @@ from crosscheck.cases import case
 from crosscheck.methods import Question, ask
 from crosscheck.problem import Problem
 from crosscheck.report import report
-from crosscheck.verdict import judge
+from crosscheck.verdict import judge_all
 
 
-def test_a_slice_of_the_campaign(tmp_path):
-    """One case of each of six families, with time to spare for a busy machine."""
-    cases = [case(1, number) for number in (16, 18, 19, 20, 23, 24)]
+@pytest.mark.parametrize(
+    "numbers", [(16, 19, 536, 539), pytest.param((18, 20, 23, 24, 510, 511, 512), marks=pytest.mark.slow)]
+)
+def test_a_slice_of_the_campaign(numbers, tmp_path):
+    """Cases of several families, with time to spare for a busy machine."""
+    cases = [case(1, number) for number in numbers]
     methods = "action", "wkb", "asymptotic", "ffs", "gillespie"
-    verdict = judge(run(cases, methods, tmp_path / "slice.jsonl", time_limit=90, error=0.2, jobs=2))
-    assert not verdict.failures, report(verdict)
-    assert all(verdict.tallies[name].misfits for name in methods)
+    verdicts = judge_all(run(cases, methods, tmp_path / "slice.jsonl", time_limit=90, error=0.2)).values()
+    assert len(verdicts) == 3
+    assert [report(verdict) for verdict in verdicts if verdict.failures] == []
+    assert all(
+        any(verdict.tallies[name].misfits for verdict in verdicts if name in verdict.tallies) for name in methods
+    )
 
 
 def command(*words):

@@ -10,7 +10,7 @@ from crosscheck.answers import Answer, Outcome
 from crosscheck.cases import Case
 from crosscheck.problem import Problem
 from crosscheck.report import report
-from crosscheck.verdict import judge
+from crosscheck.verdict import judge, judge_all
 
 PROBLEM = Problem("", size=100, other_size=200)
 DECLINED = Answer(Outcome.DECLINED, message="no")
@@ -99,3 +99,19 @@ def test_a_failing_case_is_printed_with_its_command():
     assert 'make crosscheck ARGS="--seed 7 --cases 1 --method ffs --error 0.1"' in text
     assert "--cases 0" not in text
     assert "Passed" not in text
+
+
+@pytest.mark.parametrize(
+    ("changed", "failing"),
+    [
+        ({}, []),
+        ({"log_probability": -24.0}, ["Targets that may be missed: ln P"]),
+        ({"log_probability": None}, ["Targets: ln T", "Targets that may be missed: ln P"]),
+        ({"value": -math.inf}, ["Targets: ln T"]),
+    ],
+)
+def test_the_chance_of_a_target_is_judged_too(changed, failing):
+    exact = Answer(Outcome.ANSWERED, value=20.0, reliable=True, log_probability=-25.0)
+    sampled = replace(exact, **{"stderr": 0.1, "log_probability": -25.1, "log_probability_stderr": 0.1} | changed)
+    verdicts = judge_all([(Case(1, 500, "", replace(PROBLEM, target="I = 0")), {"exact": exact, "ffs": sampled})])
+    assert [title for title, verdict in verdicts.items() if verdict.failures] == failing

@@ -52,6 +52,22 @@ def test_whole_points_and_a_structure(cluster):
         assert there.to_json() == here.to_json()
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("question", "method"), [(symsis.passage, "exact"), (symsis.passage, "ffs"), (symsis.survival, "gillespie")]
+)
+def test_a_target_goes_to_the_workers(cluster, question, method):
+    ring = symsis.load_network([(k, (k + step) % 8) for k in range(8) for step in (1, 3)])
+    for network, values in (None, {"beta": 1.5, "N": 40}), (ring, {"beta": 0.3}):
+        options = {"method": method, "network": network, "target": "I >= c*N", "start": {"I": "25%"}, "seed": 1}
+        options |= {"until": 20} if question is symsis.survival else {}
+        here, there = (
+            symsis.run_sweep(question, "sis", values | {"c": [0.7, 0.85]}, error=0.1, scheduler=where, **options)
+            for where in (None, cluster[0])
+        )
+        assert there.to_json() == here.to_json()
+
+
 def test_the_replicas_of_one_estimate_spread(cluster):
     values, options, before = {"beta": 2, "N": 80}, {"method": "ffs", "error": 0.1, "seed": 1}, ran(cluster[0])
     there = symsis.run_sweep(symsis.extinction, "sis", values, scheduler=cluster[1], **options)

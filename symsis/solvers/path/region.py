@@ -181,7 +181,7 @@ class Facet:
         """
         system = self.region.system
         normals, shares = self.normals(state), np.repeat(system.shares, system.width)
-        inverse = np.minimum(Displacements(system, state[None]).inverse[0], 1e12 / state.max())
+        inverse = np.minimum(Displacements(system, state[None]).inverse[0], 1e12 / (state.max() or 1))
         metric = (system.embedding * inverse[:, None, :]) @ system.embedding.T + 1e-12 * np.eye(system.width)
         there = (state != 0).reshape(system.blocks, -1)
         metric = np.where(there[:, :, None] & there[:, None, :], metric, np.eye(system.width))

@@ -47,6 +47,7 @@ def test_an_epidemic_that_burns_out():
 
 
 @pytest.mark.parametrize("beta", [1.3, 3])
+@pytest.mark.slow
 def test_from_one_case_only_some_runs_have_that_epidemic(beta):
     sir = symsis.parse_model(f"S + I -> 2 I @ {beta}\nI -> R @ 1\nextinct: I")
     found = row(sir, {"N": 20_000}, "asymptotic,gillespie", start={"I": 1, "S": 19_999}, error=0.03, seed=1)
@@ -75,6 +76,7 @@ def test_a_default_run_shows_it_only_where_it_is_not_wkb():
     assert "asymptotic" in methods(0.9) and "asymptotic" not in methods(2)
 
 
+@pytest.mark.slow
 def test_measles_against_direct_runs():
     """1.5e10 events of `gillespie` give 4.198 ± 0.034. The time of a single path is −0.28."""
     values = {"mu": 0.02, "gamma": 100, "beta": 1500, "N": 5_000_000}

@@ -49,6 +49,7 @@ def test_a_prefactor_found_by_another_solver():
     assert row.reliable and not row.caveats
 
 
+@pytest.mark.slow
 def test_either_of_two_needs_may_run_short_and_both_paths_count():
     row = rows(NEEDS, {"N": 18, "beta": 100})["wkb"]
     assert "several-paths" in codes(row) and row.reliable and abs(row.difference) < 0.15
@@ -98,6 +99,7 @@ def test_from_one_case_only_the_outbreaks_count():
         ("S + I -> E + I ; 3*S*I^2/(N*(I + 5))\nE -> I @ 2\nI -> S @ 1", 100, None, "last-individuals"),
     ],
 )
+@pytest.mark.slow
 def test_a_failed_assumption_makes_the_row_unreliable(text, size, start, code):
     row = rows(text, {"N": size}, "wkb", start=start)["wkb"]
     assert code in codes(row) and not row.reliable

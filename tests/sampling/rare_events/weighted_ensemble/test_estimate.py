@@ -56,15 +56,11 @@ def codes(estimate):
     ("values", "start", "expected"),
     [
         ({"mu": 0.001, "kappa": 0.999, "beta": 1.5, "N": 200}, {"S": 133, "I": 67}, 9.696605123),
-        pytest.param(
-            {"mu": 0.02, "kappa": 100, "beta": 150, "N": 400},
-            {"S": 267, "I": 133},
-            10.866658548,
-            marks=pytest.mark.slow,
-        ),
+        ({"mu": 0.02, "kappa": 100, "beta": 150, "N": 400}, {"S": 267, "I": 133}, 10.866658548),
     ],
     ids=["a thousand apart", "five thousand"],
 )
+@pytest.mark.slow
 def test_a_population_that_turns_over_slowly(values, start, expected):
     """The expected times are those of the master equation, which takes too long here."""
     row = symsis.extinction(TURNOVER, values, start=start, method="ffs", error=0.2, seed=1, workers=1)["ffs"]
