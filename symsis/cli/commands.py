@@ -272,7 +272,9 @@ def sensitivity(**typed: Any) -> None:
     Example:
       symsis sensitivity triangle-sis beta=1.5 beta2=1 --of action
     """
-    ask("sensitivity", **typed | {"of": typed["of"] or (typed["target"] and "action")})
+    if typed["of"] is None and typed["target"] is not None:
+        typed["of"] = "action"
+    ask("sensitivity", **typed)
 
 
 @commands.command()
