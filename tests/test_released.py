@@ -26,7 +26,7 @@ ROWS = {
 """Records in results. They are exported for annotations: their attributes are offered, but not their constructors."""
 INTERNAL = {
     "Model": "changes closed declared_extinct free infected jumps known large_n laws observed places rate_parameters "
-    "reduced definitions ending_at target_parameters total_parameters",
+    "reduced definitions ending_at target_parameters total_parameters constants text with_constant with_time",
     "Classes": "exposure given merged sizes symbolic",
 }
 """What the layers above need of these classes. The manual does not offer it."""

@@ -3,5 +3,6 @@
 `model.Model` holds `reaction.Reaction` objects, whose rates are made of `symbols`. From them `conservation` finds the
 conserved sums, `absorbing` the species that can die out, `scaling` the rates at large N, and `smoothness` their kinks.
 A model may carry a `target`, at which runs end.
+`time` finds how rates depend on time, and `enclosure` bounds them over intervals.
 `evaluate` compiles rates to NumPy, `writing` turns them back into text, and `builtin/` has the built-in models.
 """

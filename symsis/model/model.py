@@ -1,7 +1,8 @@
 """A model is a list of reactions; everything else follows from it."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cached_property
+from typing import Any
 
 import sympy
 
@@ -34,6 +35,8 @@ class Model:
         The species that die out. By default the one minimal set that stays at zero once there.
     target
         The `target` of another model. To give one in words, pass it to `passage` or `load_model`.
+    time
+        The name in the rates that stands for the time, which starts at 0.
     name
         Shown in reports.
     order
@@ -75,6 +78,7 @@ class Model:
         *,
         extinct: Sequence[str] | None = None,
         target: Target | None = None,
+        time: str | None = None,
         name: str = "model",
         order: Sequence[str] = (),
     ) -> None:
@@ -89,10 +93,18 @@ class Model:
             raise InputError(f"a model may have at most {MAX_REACTIONS} reactions and {MAX_SPECIES} species")
         self.reactions = tuple(with_species(reaction, self.species) for reaction in reactions)
         used = [name for r in self.reactions for name in sorted(symbol.name for symbol in r.rate.free_symbols)]
-        self.rate_parameters = _ordered([name for name in used if name not in (*self.species, SIZE.name)], order)
+        self.time = None if time is None else canonical(str(time))
+        if self.time in (*self.species, SIZE.name):
+            raise InputError(f"{self.time} cannot name the time, as it is a species or the population size")
+        taken = (*self.species, SIZE.name, self.time)
+        self.rate_parameters = _ordered([name for name in used if name not in taken], order)
         self.declared_extinct = None if extinct is None else self._checked_extinct(extinct)
         if target is not None and not isinstance(target, Target):
             raise InputError("a target in words is given to symsis.passage or symsis.load_model, or in model text")
+        if target is not None and self.time in target.names:
+            raise InputError(
+                f"a target cannot depend on the time {self.time}; `survival` gives the chance by each time"
+            )
         self.target = target
         self.definitions: dict[str, sympy.Expr] = {}
         """The names that the model's text defines by a formula, which a target may use too."""
@@ -114,6 +126,8 @@ class Model:
         key = canonical(str(name))
         if key in (*self.species, *self.rate_parameters, SIZE.name) or key in self.parameters:
             return key
+        if key == self.time:
+            raise InputError(f"{name} is the time, so it takes no value")
         if key in self.places:
             raise InputError(f"'{name}' takes no value: the model defines it by a formula, or it cancels out")
         names = [*self.parameters, SIZE.name, *self.species]
@@ -146,7 +160,7 @@ class Model:
         >>> model.reactions[0].rate.subs(model.symbol("μ"), 2)
         2*I
         """
-        key = self.known(name)
+        key = self.time if canonical(str(name)) == self.time else self.known(name)
         return count(key) if key in self.species else parameter(key)
 
     @cached_property
@@ -168,15 +182,38 @@ class Model:
         others = (*self.species, *self.rate_parameters, *self.total_parameters, SIZE.name)
         return tuple(name for name in self.target.names if name not in others)
 
+    @property
+    def constants(self) -> list[sympy.Symbol]:
+        """What compiled rates take besides the state: the parameters, the time if there is one, and N."""
+        return [*map(parameter, self.parameters), *([parameter(self.time)] if self.time else []), SIZE]
+
     def ending_at(self, target: Target | None, extinct: Sequence[str] | None = None) -> "Model":
         """Return this model with another target or with none, and with other species that die out if they are given."""
         if target == self.target and extinct is None:
             return self
         unused = set(self.target_parameters) - set(() if target is None else target.names)
+        return self._rebuilt(
+            self.reactions, unused, target=target, extinct=self.declared_extinct if extinct is None else extinct
+        )
+
+    def with_time(self, time: str | None) -> "Model":
+        """Return this model with a parameter taken as the time, or with None its time taken as a parameter."""
+        return self if time == self.time else self._rebuilt(self.reactions, time=time)
+
+    def with_constant(self, name: str, value: sympy.Expr) -> "Model":
+        """Return this model with a number in the place of a parameter of its rates."""
+        number = {parameter(name): value}
+        laws = [("rate", r.rate) if r.constant is None else ("constant", r.constant) for r in self.reactions]
+        pairs = zip(self.reactions, laws, strict=True)
+        other = self._rebuilt([Reaction(r.reactants, r.products, **{k: law.xreplace(number)}) for r, (k, law) in pairs])
+        other.observed = {key: formula.xreplace(number) for key, formula in self.observed.items()}
+        return other
+
+    def _rebuilt(self, reactions: Iterable[Reaction], unused: Collection[str] = (), **changed: Any) -> "Model":
+        """Return a model that differs in its reactions or the `changed` keywords, and lacks the `unused` names."""
         values = {name: value for name, value in (self.defaults | self.initial).items() if name not in unused}
-        extinct = self.declared_extinct if extinct is None else extinct
-        order = [*self.species, *self.parameters]
-        other = type(self)(self.reactions, values, extinct=extinct, target=target, name=self.name, order=order)
+        kept = {"extinct": self.declared_extinct, "target": self.target, "time": self.time, "name": self.name}
+        other = type(self)(reactions, values, order=[*self.species, *self.parameters], **kept | changed)
         other.places = {name: place for name, place in self.places.items() if name not in unused}
         other.observed, other.definitions = self.observed, self.definitions
         return other
@@ -263,7 +300,7 @@ class Model:
 
     def _key(self) -> tuple[object, ...]:
         values = frozenset({**self.defaults, **self.initial}.items())
-        return self.reactions, self.species, self.rate_parameters, values, self.declared_extinct, self.target
+        return self.reactions, self.species, self.rate_parameters, values, self.declared_extinct, self.target, self.time
 
     def __eq__(self, other: object) -> bool:
         return self is other or (isinstance(other, Model) and self._key() == other._key())
@@ -272,11 +309,17 @@ class Model:
         return hash((self.species, self.rate_parameters, len(self.reactions)))  # cheap, as caches ask at every step
 
     def __str__(self) -> str:
-        """The model as text."""
-        lines = [reaction_text(reaction) for reaction in self.reactions]
-        lines += [f"{name} = {formula_text(value)}" for name, value in (self.defaults | self.initial).items()]
+        return self.text()
+
+    def text(self, *, stored: bool = False) -> str:
+        """The model as model text, or in the spelling that is `stored` in checkpoints."""
+        values = self.defaults | self.initial
+        lines = [reaction_text(reaction, stored=stored) for reaction in self.reactions]
+        lines += [f"{name} = {formula_text(value, stored=stored)}" for name, value in values.items()]
         if self.declared_extinct:
             lines.append(f"extinct: {', '.join(self.declared_extinct)}")
+        if self.time:
+            lines.append(f"time: {self.time}")
         if self.target:
             lines.append(f"target: {self.target}")
         return "\n".join(lines)

@@ -12,7 +12,7 @@ from symsis.arrays import Floats
 from symsis.errors import NotApplicableError
 from symsis.model.evaluate import vectorize
 from symsis.model.model import Model
-from symsis.model.symbols import SIZE, count, parameter
+from symsis.model.symbols import count
 
 
 def refuse_staircases(model: Model, method: str) -> None:
@@ -44,7 +44,7 @@ def switches(rates: Iterable[sympy.Expr], x: sympy.Symbol) -> list[sympy.Expr]:
 def passes_a_switch(model: Model, states: Floats, constants: Sequence[float]) -> bool:
     """Whether a large-N rate has different formulas at these states, which are rows of the free densities.
 
-    `constants` holds the values of the parameters, and then N.
+    `constants` holds the values of `model.constants`.
     """
     if (compiled := _compiled_switches(model)) is None:
         return False
@@ -56,4 +56,4 @@ def passes_a_switch(model: Model, states: Floats, constants: Sequence[float]) ->
 def _compiled_switches(model: Model) -> Callable[..., Floats] | None:
     free, rates = list(map(count, model.free)), [model.reduced(rate.w, densities=True) for rate in model.large_n]
     found = [switch for x in free for switch in switches(rates, x)]
-    return vectorize(found, [*free, *map(parameter, model.parameters), SIZE]) if found else None
+    return vectorize(found, [*free, *model.constants]) if found else None

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import sympy
+from sympy.logic.boolalg import Boolean
 
 from symsis.model.symbols import SIZE, count
 from symsis.model.writing import formula_text
@@ -33,6 +34,11 @@ class Comparison:
     def shown(self) -> tuple[sympy.Expr, sympy.Expr]:
         """The two sides for people to read, with 0.35 for 7/20. Read back, the decimals give the same fractions."""
         return _with_decimals(self.left), _with_decimals(self.right)
+
+    @property
+    def relation(self) -> Boolean:
+        """The comparison as SymPy's own, for the condition of a rate."""
+        return sympy.Rel(self.left, self.right, "==" if self.sign == "=" else self.sign)
 
     def __str__(self) -> str:
         return f" {self.sign} ".join(map(formula_text, self.shown))

@@ -9,8 +9,8 @@ from sympy.printing.str import StrPrinter
 from symsis.model.reaction import Reaction
 
 
-class _ModelTextPrinter(StrPrinter):
-    """SymPy's string printer, changed where model text spells something differently."""
+class _StoredPrinter(StrPrinter):
+    """The spelling by which a checkpoint knows its model. It must never change, or stored files would be refused."""
 
     def _print_Exp1(self, _: Any) -> str:  # E may be a species
         return "exp(1)"
@@ -19,15 +19,42 @@ class _ModelTextPrinter(StrPrinter):
         return f"ceil({self._print(expression.args[0])})"
 
 
-def formula_text(expression: sympy.Expr) -> str:
-    return _ModelTextPrinter({"full_prec": False}).doprint(expression).replace("**", "^")
+class _ModelTextPrinter(_StoredPrinter):
+    """SymPy's string printer, changed where model text spells something differently."""
+
+    def _print_Mod(self, expression: Any) -> str:
+        return f"mod({self.stringify(expression.args, ', ')})"
+
+    def _print_Piecewise(self, expression: Any) -> str:
+        *cases, (last, always) = expression.args
+        if always is not sympy.true:  # it has no value elsewhere, which model text cannot say
+            return super()._print_Function(expression)
+        opening = "".join(f"if({self._condition(when.to_nnf())}, {self._print(value)}, " for value, when in cases)
+        return f"{opening}{self._print(last)}{')' * len(cases)}"
+
+    def _condition(self, condition: Any) -> str:
+        if isinstance(condition, sympy.And | sympy.Or):
+            parts = sorted(condition.args, key=sympy.default_sort_key)
+            texts = [self._condition(part) if part.is_Relational else f"({self._condition(part)})" for part in parts]
+            return (" and " if isinstance(condition, sympy.And) else " or ").join(texts)
+        left, right = map(self._print, condition.args)
+        if condition.rel_op == "!=":
+            return f"({left} < {right} or {left} > {right})"
+        return f"{left} {condition.rel_op.replace('==', '=')} {right}"
 
 
-def reaction_text(reaction: Reaction) -> str:
+def formula_text(expression: sympy.Expr, *, stored: bool = False) -> str:
+    """Write a formula as model text, or in the spelling that is `stored` in checkpoints."""
+    return (
+        (_StoredPrinter if stored else _ModelTextPrinter)({"full_prec": False}).doprint(expression).replace("**", "^")
+    )
+
+
+def reaction_text(reaction: Reaction, *, stored: bool = False) -> str:
     """Write a reaction as a line of model text, with "@ constant" or "; rate" as it was given."""
     if reaction.constant is None:
-        return f"{reaction} ; {formula_text(reaction.rate)}"
-    return f"{reaction} @ {formula_text(reaction.constant)}"
+        return f"{reaction} ; {formula_text(reaction.rate, stored=stored)}"
+    return f"{reaction} @ {formula_text(reaction.constant, stored=stored)}"
 
 
 def state_text(species: Iterable[str], amounts: Iterable[Any], form: str = "") -> str:

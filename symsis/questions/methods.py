@@ -2,10 +2,13 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Generic, NamedTuple, Self, TypeVar
+from typing import TYPE_CHECKING, Generic, NamedTuple, Self, TypeVar
 
 from symsis.errors import InputError, MethodError, NotApplicableError, SymsisWarning, suggestion
 from symsis.watch import Watch
+
+if TYPE_CHECKING:
+    from symsis.systems.system import System
 
 
 class Method:
@@ -21,6 +24,13 @@ class Method:
     """A few words for the help of the command."""
     samples = False
     """Whether it draws random numbers. It then gets a seed and workers, and settles for less when the time is up."""
+    timed = False
+    """Whether it follows rates that change in time."""
+
+    def require_rates(self, system: "System") -> None:
+        """Refuse a system whose rates change in time, unless the method follows them."""
+        if system.in_time is not None and not self.timed:
+            raise NotApplicableError("it needs constant rates, and these change in time")
 
 
 M = TypeVar("M", bound=Method)

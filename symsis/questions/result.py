@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     import pandas
     from matplotlib.figure import Figure
 
+_HELD = "the rates change in time, and this question needs constant ones: it uses those at t = 0"
+
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Result(ABC):
@@ -48,6 +50,10 @@ class Result(ABC):
 
     _quantity: ClassVar[tuple[str, str] | None] = None
     """The key of the rows that a sweep plots, and its axis label."""
+
+    def __post_init__(self) -> None:
+        if "rates_at" in self.about and _HELD not in self.notes:
+            object.__setattr__(self, "notes", (_HELD, *self.notes))
 
     @abstractmethod
     def _report(self) -> Report:

@@ -15,7 +15,9 @@ from symsis.files import FilePath
 from symsis.model.model import Model
 from symsis.model.symbols import SIZE, Number, parameter
 from symsis.model.target import Target
-from symsis.readers.model_text.condition import parse_target
+from symsis.model.time import with_time_inferred
+from symsis.names import canonical
+from symsis.readers.model_text.target import parse_target
 from symsis.readers.models import load_model
 from symsis.report.blocks import Piece, Record, Text, listed
 from symsis.sampling.options import Pool, SamplingOptions, Threads
@@ -46,6 +48,15 @@ class Setup:
     structure: Record | None
     unset: tuple[str, ...]
     """Parameters whose values are only placeholders."""
+
+    held: bool = False
+    """Whether rates that change in time are held at their values at the start."""
+
+    def frozen(self) -> "Setup":
+        """This set-up with constant rates: those at t = 0. Its result then says so."""
+        if (time := self.system.model.time) is None:
+            return self
+        return replace(self, system=self.system.frozen(), unset=(*self.unset, time), held=_varies(self.system))
 
     @property
     def start(self) -> Ints | None:
@@ -79,7 +90,7 @@ class Setup:
 
     def about(self, **more: Any) -> Record:
         """The `about` of a result: model, values, structure, and `more` (seed, start, control) where not None."""
-        more = {"network": self.structure, **more}
+        more = {"network": self.structure, "rates_at": 0 if self.held else None, **more}
         given = {key: value for key, value in more.items() if value is not None}
         return {**about_model(self.system.model), "values": self.values, **given}
 
@@ -131,22 +142,36 @@ def set_up(
     counts: bool = False,
     placeholders: Values | None = None,
     aimed: bool = False,
+    timed: bool = False,
 ) -> Setup:
     """Check the arguments and build the system: on sites given a structure, on classes given those, else well mixed.
 
     `counts` says that the question needs N. `placeholders` are values for parameters that have none, as a control.
     Where the rates are not valid there, as a logarithm is not below 1, other values are tried. The model's target is
-    kept only if the question is `aimed` at it.
+    kept only if the question is `aimed` at it. Rates that change in time are held at t = 0 unless it is `timed`.
     """
     model = aimed_model(model) if aimed else as_model(model)
+    model = timed_model(model, values, *(placeholders or ()))
     structure = as_structure(network, model)
     errors = []
     for tried in [placeholders or {}, *(dict.fromkeys(placeholders, v) for v in _STAND_INS if placeholders)]:
         try:
-            return _built(model, values, structure, start, scatter, counts, tried)
+            setup = _built(model, values, structure, start, scatter, counts, tried)
+            return setup if timed and _varies(setup.system) else setup.frozen()
         except InputError as error:
             errors.append(error)
     raise errors[0]
+
+
+def timed_model(model: Model, values: Values | None, *controls: str) -> Model:
+    """Read `t` as the time and `pi` as π where the model uses them so, unless they have values or are controls."""
+    named = map(canonical, map(str, values if isinstance(values, Mapping) else ()))
+    return with_time_inferred(model, {*named, *controls})
+
+
+def _varies(system: System) -> bool:
+    """Whether a rate still depends on the time at these values, as it does not if an amplitude is 0."""
+    return system.in_time is not None and bool(system.in_time.drivers)
 
 
 def _built(

@@ -60,7 +60,7 @@ def start_notes(setup: Setup, watch: Watch) -> tuple[str, ...]:
 
 def _default(system: System, watch: Watch) -> _Default:
     if system not in _defaults:
-        _defaults[system] = _chosen(system, watch)
+        _defaults[system] = _chosen(system.frozen(), watch)
     return _defaults[system]
 
 

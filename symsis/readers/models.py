@@ -11,8 +11,8 @@ from symsis.files import FilePath
 from symsis.model.model import Model
 from symsis.model.reaction import MAX_ORDER
 from symsis.readers.decode import decode, read_bytes
-from symsis.readers.model_text.condition import parse_target
 from symsis.readers.model_text.parser import read_model_text
+from symsis.readers.model_text.target import parse_target
 
 MAX_MODEL_BYTES = 2**25
 _FAMILY = "sis-m"

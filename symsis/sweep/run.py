@@ -139,7 +139,8 @@ def _settings(job: Job, grid: Grid, seed: int | None) -> Record:
         options["start"] = {name: str(amount) for name, amount in options["start"].items()}
     changed = {name: value for name, value in plain(options).items() if value != plain(keywords[name].default)}
     target = {} if job.model.target is None else {"target": str(job.model.target)}
-    fixed = {"question": job.question.__name__, **target, "model": str(job.model), "values": grid.described()}
+    fixed: Record = {"question": job.question.__name__, **target, "model": job.model.text(stored=True)}
+    fixed["values"] = grid.described()
     return {**fixed, "order": [axis.name for axis in grid.axes], **changed, "seed": seed}
 
 

@@ -11,7 +11,7 @@ from symsis.arrays import Floats, Ints, Mask
 from symsis.errors import InputError
 from symsis.model.evaluate import vectorize
 from symsis.model.model import Model
-from symsis.model.symbols import SIZE, count, parameter
+from symsis.model.symbols import count
 from symsis.model.writing import state_text
 from symsis.systems.reachability import reachable_by_formulas
 from symsis.systems.system import CountSystem
@@ -124,16 +124,12 @@ class MixedSystem(CountSystem):
         return InputError(f"the rate of {self.model.reactions[reaction]} is {fault} at {state}")
 
 
-def _constants(model: Model) -> list[sympy.Symbol]:
-    return [*map(parameter, model.parameters), SIZE]
-
-
 @lru_cache(maxsize=256)
 def _compiled(model: Model, by: tuple[str, ...]) -> Callable[..., Floats]:
     """Compile the large-N rates as functions of the free densities, or their derivatives by each name in `by`."""
     rates = [model.reduced(rate.w, densities=True) for rate in model.large_n]
     terms = [rate.diff(model.symbol(name)) for rate in rates for name in by] if by else rates
-    return vectorize(list(map(_merged_powers, terms)), [*map(count, model.free), *_constants(model)])
+    return vectorize(list(map(_merged_powers, terms)), [*map(count, model.free), *model.constants])
 
 
 def _merged_powers(term: sympy.Expr) -> sympy.Expr:
@@ -147,15 +143,15 @@ def _compiled_curvature(model: Model) -> Callable[..., Floats]:
     free = list(map(count, model.free))
     weighted = [(sympy.Dummy(real=True), model.reduced(rate.w, densities=True)) for rate in model.large_n]
     entries = [sympy.Add(*(c * _merged_powers(w.diff(a).diff(b)) for c, w in weighted)) for a in free for b in free]
-    return vectorize(entries, [*free, *(weight for weight, _ in weighted), *_constants(model)])
+    return vectorize(entries, [*free, *(weight for weight, _ in weighted), *model.constants])
 
 
 @lru_cache(maxsize=64)
 def _compiled_corrections(model: Model) -> Callable[..., Floats]:
     terms = [model.reduced(rate.u, densities=True) for rate in model.large_n]
-    return vectorize(terms, [*map(count, model.free), *_constants(model)])
+    return vectorize(terms, [*map(count, model.free), *model.constants])
 
 
 @lru_cache(maxsize=64)
 def _compiled_propensities(model: Model) -> Callable[..., Floats]:
-    return vectorize([reaction.rate for reaction in model.reactions], [*map(count, model.species), *_constants(model)])
+    return vectorize([reaction.rate for reaction in model.reactions], [*map(count, model.species), *model.constants])

@@ -133,11 +133,12 @@ def _smaller(whole: CountSystem, kept: list[str]) -> CountSystem:
         {name: amount.xreplace(known) for name, amount in model.initial.items() if name in kept},
         extinct=model.infected if model.infected and set(model.infected) <= set(kept) else None,
         target=model.target,
+        time=model.time if any(r.rate.has(parameter(model.time or "")) for r in acting) else None,
         name=model.name,
         order=[*model.species, *model.parameters],
     )
     totals = {law.removed: law.share.xreplace(by_symbol(whole.exact_values)) for law in model.laws}
     values = {law.total_name: sympy.Add(*(w * totals.get(s, 0) for s, w in law.weights.items())) for law in part.laws}
-    named = (*part.rate_parameters, *part.target_parameters, SIZE.name)
+    named = (*part.rate_parameters, *part.target_parameters, part.time, SIZE.name)
     values |= {name: value for name, value in whole.exact_values.items() if name in named}
     return whole.with_model(part, values)

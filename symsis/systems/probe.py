@@ -19,7 +19,7 @@ def probe_rates(model: Model, values: Mapping[str, sympy.Rational]) -> None:
 
     In a closed population the rates are also checked near extinction, and where a species has run out.
     """
-    system = MixedSystem(model, {SIZE.name: sympy.Integer(_SIZE_IF_NONE), **values})
+    system = MixedSystem(model, {SIZE.name: sympy.Integer(_SIZE_IF_NONE), **values}).at(0)
     size = int(system.size)
     if model.closed and len(model.laws) == 1 and model.infected and size == system.size and size > 1:
         few = np.arange(4)[:, None] * np.ones(system.width, dtype=np.int64)

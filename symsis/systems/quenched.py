@@ -40,7 +40,8 @@ class QuenchedSystem(CoupledSystem):
         self.sizes = frozenset(sizes)
         self._fields: dict[int, Field] = {}
         super().__init__(model, values, shares)
-        self._check_constants()
+        if self.in_time is None:
+            self._check_constants()
 
     def _warn_of_mismatches(self) -> None:
         for remark in mismatches(self.model, self.sizes):
@@ -80,7 +81,13 @@ class QuenchedSystem(CoupledSystem):
 
     def _bind(self, values: dict[str, sympy.Rational]) -> None:
         super()._bind(values)
-        self.constants = compiled_constants(self.model)(*self.arguments)
+        self._compiled_constants: tuple[list[Any], Floats] | None = None
+
+    @property
+    def constants(self) -> Floats:
+        if self._compiled_constants is None or self._compiled_constants[0] is not self.arguments:
+            self._compiled_constants = self.arguments, compiled_constants(self.model)(*self.arguments)
+        return self._compiled_constants[1]
 
     def _check_constants(self) -> None:
         for reaction, constant in zip(self.model.reactions, self.constants, strict=True):

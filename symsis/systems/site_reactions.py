@@ -86,9 +86,9 @@ def _constant(model: Model, reaction: Reaction, rate: sympy.Expr) -> sympy.Expr:
 
 @lru_cache(maxsize=256)
 def compiled_constants(model: Model, by: str | None = None) -> Callable[..., Floats]:
-    """The constants, or their derivatives by one parameter, as a function of the parameters and N."""
+    """The constants, or their derivatives by one parameter, as a function of `model.constants`."""
     constants = [rule.constant if by is None else rule.constant.diff(parameter(by)) for rule in site_rules(model)]
-    return vectorize(constants, [*map(parameter, model.parameters), SIZE])
+    return vectorize(constants, model.constants)
 
 
 def mismatches(model: Model, sizes: Collection[int]) -> list[str]:

@@ -3,7 +3,7 @@
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import sympy
@@ -12,6 +12,7 @@ from symsis.arrays import Floats, Ints, Mask
 from symsis.errors import NotApplicableError
 from symsis.model.model import Model
 from symsis.model.symbols import SIZE, Number, by_symbol, exact, plain
+from symsis.systems.schedule import Schedule, schedule
 from symsis.systems.target import TargetSet, target_set
 
 if TYPE_CHECKING:
@@ -46,6 +47,7 @@ class System(ABC):
     `in_counts`  `CountSystem`    Exact rates as functions of the counts
     `coupled`    `CoupledSystem`  Blocks that act on each other through groups `require_coupled`
     `on_nodes`   `NodeSystem`     Coupled blocks that are single individuals   `require_nodes`
+    `in_time`    `Schedule`       The period and switches of rates that vary
     ===========  ===============  ===========================================  =================
 
     So a caller writes `if (nodes := system.on_nodes) is not None`, or `nodes = system.require_nodes()`, and annotates
@@ -79,8 +81,8 @@ class System(ABC):
         self.exact_values = values
         self.values = {name: plain(value) for name, value in values.items()}
         numbers = by_symbol(values)
-        self.arguments = [float(self.values[name]) for name in self.model.parameters] + [float(self.size)]
-        """The parameters and N, as compiled rates take them."""
+        self._arguments: list[Any] = [float(self.values.get(symbol.name, 1)) for symbol in self.model.constants]
+        self._moving = self.model.time is not None and self.model.time not in values
         self.offset: Floats = np.zeros(len(self.model.species))
         for law in self.model.laws:
             self.offset[self.model.species.index(law.removed)] = float(law.share.xreplace(numbers))
@@ -89,6 +91,43 @@ class System(ABC):
         """A copy of the system with some parameters changed. It is cheap, as nothing is derived or compiled again."""
         other = copy.copy(self)
         other._bind(self.exact_values | {name: exact(value, name) for name, value in changed.items()})
+        return other
+
+    @property
+    def arguments(self) -> list[Any]:
+        """The values of `model.constants`, as compiled rates take them. Rates that change in time have none."""
+        if self._moving:
+            raise NotApplicableError("it needs constant rates, and these change in time")
+        return self._arguments
+
+    @property
+    def in_time(self) -> Schedule | None:
+        """How the rates change in time; None if they are constant. Such a system gives rates only through `at`."""
+        return schedule(self.model, tuple(self.exact_values.items())) if self._moving else None
+
+    def at(self, time: float | Floats) -> Self:
+        """The system whose rates stay those of this moment, or this one if they are constant. It is cheap.
+
+        A well-mixed system also takes an array of times, one for each of the states that it is then given. That serves
+        for numbers only: it has no `exact_values` for the time.
+        """
+        if self.model.time is None:
+            return self
+        other = copy.copy(self)
+        other._arguments, other._moving = [*self._arguments[:-2], time, self._arguments[-1]], False
+        if isinstance(time, float | int):
+            other._arguments[-2] = float(time)
+            other.exact_values = self.exact_values | {self.model.time: sympy.Rational(time)}
+            other.values = self.values | {self.model.time: time}
+        return other
+
+    def frozen(self, time: float = 0) -> Self:
+        """Like `at`, but with a model in which the time is a plain parameter, so that all theory applies to it."""
+        if self.model.time is None:
+            return self
+        other = copy.copy(self)
+        other._adopt(self.model.with_time(None))
+        other._bind(self.exact_values | {self.model.time: exact(time)})
         return other
 
     def without_target(self) -> Self:
@@ -306,15 +345,17 @@ class CoupledSystem(System):
     ----------
     rules
         For each reaction, the species that changes, what it becomes, and the partners that it needs.
-    constants
-        The rate constant of each reaction, per unit of a group's weight.
     sizes
         The sizes of group that the structure has.
     """
 
     rules: "tuple[SiteRule, ...]"
-    constants: Floats
     sizes: frozenset[int]
+
+    @property
+    @abstractmethod
+    def constants(self) -> Floats:
+        """The rate constant of each reaction, per unit of a group's weight."""
 
     @property
     def coupled(self) -> Self:

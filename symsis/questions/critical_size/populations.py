@@ -70,7 +70,9 @@ class Populations:
 
     def at(self, size: int) -> Setup:
         """Set the model up with N = `size`."""
-        return set_up(self._model, {**self._values, SIZE.name: size}, network=self._classes, start=self._start)
+        return set_up(
+            self._model, {**self._values, SIZE.name: size}, network=self._classes, start=self._start, timed=True
+        )
 
     def has_endemic_state(self, watch: Watch) -> bool:
         """Whether some steady state has infection, so that ln T may grow in proportion to N. In doubt, it has."""

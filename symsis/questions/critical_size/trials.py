@@ -68,6 +68,7 @@ class SizeTrials:
         try:
             setup = self.populations.at(size)
             problem = Problem(setup, watch, sampling, budget if budget < math.inf else None, self.method.counts)
+            self.method.require_rates(setup.system)
             problem.require_finite_mean()
             row = self.method.run(problem, watch)
         except (InputError, MethodError) as fault:

@@ -213,7 +213,8 @@ def bifurcations(
     whole = Span(name, low, high)
     if network is None:  # a rate that is negative at either end is an error
         set_up(model, {**given, **species, name: whole.value(1 - 1e-6)})
-    setup = replace(set_up(model, {**given, **species, name: whole.value(1e-6)}, network=network), unset=(name,))
+    setup = set_up(model, {**given, **species, name: whole.value(1e-6)}, network=network)
+    setup = replace(setup, unset=(*setup.unset, name))
     refuse_staircases(model, "following a branch")
     reduced = without_tallies(setup.system)
     if name not in reduced.system.model.rate_parameters:

@@ -29,7 +29,10 @@ def aimed_setup(
         if absorbing_sets(model.reactions, model.species):
             raise NotApplicableError(f"several sets of species can die out; choose with --extinct, or as in {example}")
         raise NotApplicableError(f"the model has no absorbing state, so say where the path is to end, as in {example}")
-    return set_up(model, values, network=network, start=start, aimed=True)
+    setup = set_up(model, values, network=network, start=start, aimed=True, timed=True)
+    if setup.system.in_time is not None:
+        raise NotApplicableError("the optimal path needs constant rates, and these change in time")
+    return setup
 
 
 @dataclass(frozen=True, eq=False)

@@ -93,7 +93,8 @@ def simulate(
         raise InputError("simulate takes one method at a time")
     runs = whole_number(runs, "runs", 1)
     sized = chosen.samples and network is None
-    setup = set_up(model, values, network=network, start=start, scatter=scatter, counts=sized)
+    setup = set_up(model, values, network=network, start=start, scatter=scatter, counts=sized, timed=True)
+    chosen.require_rates(setup.system)
     system, species = setup.system, setup.system.model.species
     times, seed = _times(until, points, len(species), chosen.discrete), chosen_seed(seed)
     sampling = sampling_options(chosen.name, seed, 1, workers, watch)

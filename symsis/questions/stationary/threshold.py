@@ -99,7 +99,7 @@ def threshold(
         )
     sized = network is None and all(each.needs_size for each in methods)
     setup = set_up(model, values, network=network, counts=sized, placeholders={control: PLACEHOLDER})
-    setup, seed = replace(setup, unset=(control,)), chosen_seed(seed)
+    setup, seed = replace(setup, unset=(*setup.unset, control)), chosen_seed(seed)
     sampling = sampling_options("", seed, 0.02 if error is None else error, workers, watch)
     problem = ThresholdProblem(setup, watch, sampling, control, hysteresis, relative=error is None)
     found, left_out, complete = run_methods(

@@ -105,7 +105,7 @@ def survival(
     points, methods = whole_number(points, "points", 2, MAX_POINTS), asked or list(METHODS)
     structure = as_structure(network, model)
     sized = not isinstance(structure, Classes)
-    setup_for = partial(set_up, values=values, network=structure, start=start, counts=sized, aimed=True)
+    setup_for = partial(set_up, values=values, network=structure, start=start, counts=sized, aimed=True, timed=True)
     setup = setup_for(model)
     setup.system.target  # noqa: B018  (an error where nothing can die out)
     sampling = sampling_options("", chosen_seed(seed), error, workers, watch)
@@ -120,9 +120,12 @@ def survival(
         if until is None:
             until, sampled = _horizon(problem, methods, notes)
         times = _times(until, points)
-        found, left_out, complete = run_methods(
-            methods, lambda each, clock: each.run(problem, times, clock), watch, by_name=bool(asked)
-        )
+
+        def run(each: SurvivalMethod, clock: Watch) -> SurvivalCurve:
+            each.require_rates(setup.system)
+            return each.run(problem, times, clock)
+
+        found, left_out, complete = run_methods(methods, run, watch, by_name=bool(asked))
         curves = list(found.values())
         notes = [*_caveat_notes(curves), *notes, *left_out]
     return Survival(
@@ -163,6 +166,7 @@ def _horizon(problem: SurvivalProblem, methods: Sequence[SurvivalMethod], notes:
     found, errors, watch = None, {}, problem.passage.watch
     for method in sorted(methods, key=lambda each: METHODS.names.index(each.name)):
         try:
+            method.require_rates(problem.passage.system)
             proposed = method.horizon(problem, watch.share(0.4) if method.samples else watch)
         except (NotApplicableError, MethodError) as error:
             errors[method.name] = error

@@ -20,6 +20,7 @@ from symsis.questions.setup import (
     as_model,
     assignments,
     control_name,
+    timed_model,
 )
 from symsis.questions.verify import derived, fluctuations, laws, switching
 from symsis.questions.verify.claims import stated, threshold_control
@@ -98,6 +99,8 @@ def verify(
     (False, ['beta', 'mu'])
     """
     watch, written = Watch(time_limit, progress), aimed_model(model, target)
+    if timed_model(written, values, control or "").time is not None:
+        raise NotApplicableError("the formulas are those of constant rates, and these change in time")
     if start and written.target is None:
         raise InputError("without a target the theory does not depend on the start")
     notes = ["without a claim the target plays no part"] * (claim is None and written.target is not None)

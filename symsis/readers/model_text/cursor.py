@@ -74,3 +74,10 @@ class LineCursor:
         """Make the error that says what should stand here and what does."""
         found = "the end of the line" if self.ended else repr(self.peek(r"\w{1,30}|."))
         return self.error(f"expected {what}, but found {found}{hint}")
+
+
+def comma_hint(cursor: LineCursor) -> str:
+    """Return "; did you mean 0.5?" if the cursor stands at a decimal comma, and otherwise an empty string."""
+    whole = re.search(r"\d+$", cursor.text[: cursor.skip()])
+    decimals = cursor.peek(r",\d+")
+    return f"; did you mean {whole[0]}.{decimals[1:]}?" if whole and decimals else ""

@@ -10,7 +10,8 @@ from symsis.errors import InputError
 from symsis.model.symbols import exact
 from symsis.names import SUPERSCRIPTS, canonical
 from symsis.readers.arithmetic import MAX_DEPTH, MAX_OPERANDS, call, checked, power
-from symsis.readers.model_text.cursor import NAME, LineCursor
+from symsis.readers.model_text.condition import JOINS, ConditionParser, opens_condition
+from symsis.readers.model_text.cursor import NAME, LineCursor, comma_hint
 from symsis.readers.model_text.functions import FUNCTIONS, is_greek, is_unsupported_function, no_such_function
 
 _NUMBER = re.compile(r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
@@ -34,6 +35,10 @@ class Scope(NamedTuple):
     """The species, N, and the names to which the text gives a value or a formula."""
     quantities: Collection[str]
     """The `valued` names, and all that stand somewhere without a bracket after them."""
+    time: str = "t"
+    """The name of the time."""
+    timed: Collection[str] = ()
+    """The names after which the time in brackets, as in beta(t), is no factor."""
 
 
 class FormulaParser:
@@ -114,6 +119,10 @@ class FormulaParser:
         name = canonical(cursor.take(NAME))
         if not name:
             raise cursor.expected("a number, a name or '('")
+        if name.lower() == "if" and opens_condition(cursor):
+            return self._conditional(cursor, at)
+        if name in self.scope.timed:
+            cursor.take(rf"\(\s*{re.escape(self.scope.time)}\s*\)")
         function = FUNCTIONS.get(name.lower())
         if function and cursor.peek(_OPENING) and (function.reserved or name not in self.scope.quantities):
             arguments = self._bracketed(cursor, function.arguments)
@@ -123,6 +132,25 @@ class FormulaParser:
         elif function and cursor.peek(r"[\w^]") and name not in self.scope.valued:
             cursor.warn(f"'{name}' is read as a parameter; the function needs brackets, as in {name}(x)", at)
         return self.scope.lookup(name, self, cursor, at)
+
+    def _conditional(self, cursor: LineCursor, at: int) -> sympy.Expr:
+        """Parse the arguments of `if(condition, value, otherwise)`."""
+        cursor.take(r"\(")
+        outside, self.ending = self.ending, JOINS
+        clauses = ConditionParser(self.sum).either(cursor)
+        self.ending, values = outside, []
+        for what in ("the value if it holds", "the value if it does not"):
+            if not cursor.take(","):
+                raise cursor.expected(f"',' and {what}")
+            values.append(self.sum(cursor))
+        if not cursor.take(r"\)"):
+            raise cursor.expected("an operator or ')'", comma_hint(cursor))
+        for each in (each for clause in clauses for each in clause if not each.relation.free_symbols):
+            if {symbol.name for symbol in each.difference.free_symbols} - {self.scope.time}:
+                holds = "always" if each.relation else "never"
+                cursor.warn(f"{each} {holds} holds, as parameters are taken to be positive", at)
+        condition = sympy.Or(*(sympy.And(*(each.relation for each in clause)) for clause in clauses))
+        return _with_position(cursor, at, checked, sympy.Piecewise((values[0], condition), (values[1], True)))
 
     def _bracketed(self, cursor: LineCursor, number: int | None = 1) -> list[sympy.Expr]:
         """Parse a bracketed list of `number` formulas separated by commas, or of any number for None."""
@@ -160,7 +188,7 @@ class FormulaParser:
             elif not spaced:
                 cursor.warn(f"{name}(t) is read as {name}*t, since t is a quantity of the model", at)
         elif cursor.peek(_OF_TIME) and "t" not in scope.valued and not is_unsupported_function(name):
-            cursor.warn(f"{name}(t) is read as {name}*t, with a parameter t", at)
+            cursor.warn(f"{name}(t) is read as {name}*t; for a rate in time, add a line '{name}(t) = …'", at)
         elif name not in scope.quantities and not is_greek(name):
             if is_unsupported_function(name) or cursor.peek(r"\([^(),]*,(?!\d)"):
                 raise cursor.error(no_such_function(name), at)
@@ -174,13 +202,6 @@ def quantity_names(formula: str, species: Collection[str]) -> set[str]:
     """Return the names that a formula uses as quantities: not before a bracket, and not as the t of S(t)."""
     timeless = _TIMED.sub(lambda use: f"{use[1]} " if use[2] and canonical(use[1]) in species else use[0], formula)
     return {canonical(use[1]) for use in _USE.finditer(timeless) if not use[2]}
-
-
-def comma_hint(cursor: LineCursor) -> str:
-    """Return "; did you mean 0.5?" if the cursor stands at a decimal comma, and otherwise an empty string."""
-    whole = re.search(r"\d+$", cursor.text[: cursor.skip()])
-    decimals = cursor.peek(r",\d+")
-    return f"; did you mean {whole[0]}.{decimals[1:]}?" if whole and decimals else ""
 
 
 def _with_position(cursor: LineCursor, at: int, build: Callable[..., sympy.Expr], *arguments: object) -> sympy.Expr:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import sympy
 
+from symsis.errors import InputError
 from symsis.names import GREEK
 from symsis.readers.arithmetic import power
 
@@ -18,6 +19,12 @@ class MathFunction(NamedTuple):
     """The number of arguments, or None for any number."""
     reserved: bool = True
     """Whether the name before a bracket is always a call. If not, a model may use it for a quantity instead."""
+
+
+def _modulo(value: sympy.Expr, divisor: sympy.Expr) -> sympy.Expr:
+    if not divisor.is_positive:
+        raise InputError("the second argument of mod must be positive")
+    return sympy.Mod(value, divisor)
 
 
 FUNCTIONS = {
@@ -33,6 +40,7 @@ FUNCTIONS = {
     "max": MathFunction(sympy.Max, None),
     "floor": MathFunction(sympy.floor),
     "ceil": MathFunction(sympy.ceiling),
+    "mod": MathFunction(_modulo, 2, reserved=False),
     "sin": MathFunction(sympy.sin),
     "cos": MathFunction(sympy.cos),
     "tanh": MathFunction(sympy.tanh),
@@ -62,4 +70,5 @@ def is_greek(name: str) -> bool:
 
 def no_such_function(name: str) -> str:
     """Word the message for a call of a function that model text lacks."""
-    return f"there is no function '{name}' (there are {', '.join(FUNCTIONS)}); for a product, write {name}*(…)"
+    known = f"{', '.join(FUNCTIONS)}, and if(t < 10, a, b)"
+    return f"there is no function '{name}' (there are {known}); for a product, write {name}*(…)"

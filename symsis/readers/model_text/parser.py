@@ -1,4 +1,4 @@
-"""Model text: reactions, values, and the lines `extinct:` and `target:`."""
+"""Model text: reactions, values, and the lines `extinct:`, `target:` and `time:`."""
 
 import re
 import warnings
@@ -13,9 +13,9 @@ from symsis.model.reaction import Reaction
 from symsis.model.symbols import SIZE, count, parameter
 from symsis.names import canonical
 from symsis.readers.decode import normalize_whitespace
-from symsis.readers.model_text.condition import read_target
-from symsis.readers.model_text.cursor import ARROW, NAME, LineCursor
-from symsis.readers.model_text.formula import FormulaParser, Scope, comma_hint, quantity_names
+from symsis.readers.model_text.cursor import ARROW, NAME, LineCursor, comma_hint
+from symsis.readers.model_text.formula import FormulaParser, Scope, quantity_names
+from symsis.readers.model_text.target import read_target
 from symsis.readers.model_text.typos import is_likely_typo
 
 MAX_TEXT = 1_000_000
@@ -90,6 +90,9 @@ class _ModelTextReader:
     """For each name that is given a value, a cursor at the value, and the place of the name."""
     extinct: tuple[list[str], LineCursor] | None = None
     target: LineCursor | None = None
+    time: tuple[str, LineCursor] | None = None
+    timed: dict[str, tuple[str, str]] = field(default_factory=dict)
+    """For each name that is defined as a function, as in beta(t) = …, its argument and its place."""
     definitions: dict[str, sympy.Expr] = field(default_factory=dict)
     """The formula of each name that is defined by one and has been used."""
     species: dict[str, str] = field(default_factory=dict)
@@ -100,7 +103,7 @@ class _ModelTextReader:
     """The definitions that are being written out just now, kept to catch circular ones."""
 
     def scan(self, cursor: LineCursor) -> None:
-        """Take in one line: a reaction, values, `extinct:` or `target:`. Its formulas are left for `build`."""
+        """Take in one line: a reaction, values, or a declaration. Its formulas are left for `build`."""
         if cursor.ended:
             return
         if cursor.take(r"(?i)extinct\s*:"):
@@ -109,7 +112,9 @@ class _ModelTextReader:
             if self.target is not None:
                 raise cursor.error(f"'target:' stands already on line {self.target.number}; join them by 'or'", 0)
             self.target = cursor
-        elif cursor.peek(NAME.pattern + r"\s*=(?!>)"):
+        elif not ARROW.search(cursor.text) and cursor.take(r"(?i)time\s*:"):
+            self._scan_time(cursor)
+        elif cursor.peek(rf"{NAME.pattern}\s*(\(\s*{NAME.pattern}\s*\)\s*)?=(?!>)"):
             self._scan_values(cursor)
         else:
             cursor.take(NAME.pattern + r"\s*:")  # a label, as in Antimony
@@ -132,10 +137,31 @@ class _ModelTextReader:
             self.extinct[0].append(name)
             cursor.take(r"[,;+]")
 
+    def _scan_time(self, cursor: LineCursor) -> None:
+        if self.time is not None:
+            raise cursor.error(f"'time:' stands already on line {self.time[1].number}", 0)
+        self.time = canonical(cursor.take(NAME)), cursor
+        if not self.time[0] or not cursor.ended:
+            raise cursor.expected("the end of the line" if self.time[0] else "the name of the time, as in 'time: t'")
+
+    @cached_property
+    def _time(self) -> str | None:
+        """The name of the time: that declared, or the argument of definitions such as beta(t) = …."""
+        names = dict(self.timed.values())
+        names |= {self.time[0]: self.time[1].place(0)} if self.time else {}
+        for name, place in names.items():
+            if len(names) > 1 and name != list(names)[-1]:
+                raise InputError(f"{place}: only functions of the time, {list(names)[-1]}, can be defined")
+            if name in (*self.species, *self.assigned, SIZE.name):
+                raise InputError(f"{place}: {name} cannot be the time, since it is a species or has a value")
+        return next(iter(names), None)
+
     def _scan_values(self, cursor: LineCursor) -> None:
         """Note each `name = value` of a line, on which several may stand between commas or semicolons."""
         while not cursor.ended:
             place, name = cursor.place(), canonical(cursor.take(NAME))
+            if argument := cursor.take(rf"\(\s*{NAME.pattern}\s*\)"):
+                self.timed[name] = canonical(argument[1:-1].strip()), place
             if not name or not cursor.take("="):
                 raise cursor.expected("'name = value'")
             if name in self.assigned:
@@ -174,7 +200,8 @@ class _ModelTextReader:
         formulas += [self.target] if self.target else []
         valued = {*self.species, *self.assigned, SIZE.name}
         quantities = valued.union(*(quantity_names(cursor.text[cursor.at :], self.species) for cursor in formulas))
-        return Scope(self._lookup, self.species, valued, quantities)
+        timed = (*self.species, *self.assigned) if self._time else ()
+        return Scope(self._lookup, self.species, valued, quantities, self._time or "t", timed)
 
     def _lookup(self, name: str, formula: FormulaParser, cursor: LineCursor, at: int) -> sympy.Expr:
         """Give the meaning of a name in a formula: a count, the formula that defines it, or a parameter.
@@ -250,7 +277,9 @@ class _ModelTextReader:
         reactions = [self._reaction(*sides) for sides in self.sides]
         order = list(self.used)
         target = None if self.target is None else read_target(replace(self.target), self._scope)
-        bare = Model(reactions, target=target, order=order)
+        for species in self.timed.keys() & self.species.keys():
+            raise InputError(f"{self.timed[species][1]}: {species} is a species, so the reactions set its course")
+        bare = Model(reactions, target=target, time=self._time, order=order)
         values = self._values(set(bare.rate_parameters), bare.target_parameters)
         for given, (_, place) in self.assigned.items():
             if given not in (*self.used, *self.species, SIZE.name) and given not in bare.parameters:
@@ -258,7 +287,7 @@ class _ModelTextReader:
                 raise InputError(f"{place}: no reaction uses '{given}'{hint}")
         try:
             extinct = self.extinct and self.extinct[0]
-            model = Model(reactions, values, extinct=extinct, target=target, name=name, order=order)
+            model = Model(reactions, values, extinct=extinct, target=target, time=self._time, name=name, order=order)
         except InputError as error:
             raise self.extinct[1].error(str(error)) if self.extinct else error from None
         model.places, model.definitions = self.used | self.species, self.definitions

@@ -51,7 +51,12 @@ def with_imports(model: Model) -> Model:
     Imports are reactions whose rates stay bounded as N grows, in a model whose other rates grow in proportion to it.
     The species that fades out becomes the free one.
     """
-    if len(model.free) != 1 or not is_recurrent(model) or not any(r.rate.has(SIZE) for r in model.reactions):
+    if (
+        len(model.free) != 1
+        or model.time
+        or not is_recurrent(model)
+        or not any(r.rate.has(SIZE) for r in model.reactions)
+    ):
         return model
     values, order = model.defaults | model.initial, [*model.species, *model.parameters]
     for name in dict.fromkeys(model.free + model.species):

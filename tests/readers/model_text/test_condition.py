@@ -2,7 +2,7 @@ import pytest
 
 import symsis
 from symsis import InputError
-from symsis.readers.model_text.condition import parse_target
+from symsis.readers.model_text.target import parse_target
 
 SIR = "S + I -> 2 I @ beta\nI -> R @ 1\n"
 
