@@ -11,7 +11,7 @@ from functools import reduce
 import numpy as np
 import sympy
 
-from symsis.arrays import Floats
+from symsis.arrays import Floats, Mask
 from symsis.errors import NotApplicableError
 
 Range = tuple[Floats, Floats]
@@ -93,7 +93,8 @@ def _applied(term: sympy.Basic, parts: list[Range]) -> Range:
         return 1.0 * below(high, other_low), 1.0 * below(low, other_high)
     if name in ("Equality", "Unequality"):
         always, ever = (low == other_high) & (high == other_low), (low <= other_high) & (high >= other_low)
-        return (1.0 * always, 1.0 * ever) if name == "Equality" else (1.0 - ever, 1.0 - always)
+        surely, perhaps = (always, ever) if name == "Equality" else (~ever, ~always)
+        return np.asarray(surely, dtype=float), np.asarray(perhaps, dtype=float)
     if name == "Not":
         return 1 - high, 1 - low
     raise NotApplicableError(f"a rate changes in time through {term}, for which there are no bounds")
@@ -124,7 +125,7 @@ def _power(base: Range, exponent: Range, written: sympy.Expr) -> Range:
 def _wave(function: Callable[[Floats], Floats], low: Floats, high: Floats, crest: float) -> Range:
     """Bound a sine or cosine, which is 1 at `crest`."""
 
-    def passes(angle: float) -> Floats:
+    def passes(angle: float) -> Mask:
         return np.floor((high - angle) / (2 * np.pi)) >= np.ceil((low - angle) / (2 * np.pi))
 
     least, most = _hull([function(low), function(high)])

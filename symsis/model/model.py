@@ -212,8 +212,8 @@ class Model:
     def _rebuilt(self, reactions: Iterable[Reaction], unused: Collection[str] = (), **changed: Any) -> "Model":
         """Return a model that differs in its reactions or the `changed` keywords, and lacks the `unused` names."""
         values = {name: value for name, value in (self.defaults | self.initial).items() if name not in unused}
-        kept = {"extinct": self.declared_extinct, "target": self.target, "time": self.time, "name": self.name}
-        other = type(self)(reactions, values, order=[*self.species, *self.parameters], **kept | changed)
+        kept: dict[str, Any] = {"extinct": self.declared_extinct, "target": self.target, "time": self.time}
+        other = type(self)(reactions, values, name=self.name, order=[*self.species, *self.parameters], **kept | changed)
         other.places = {name: place for name, place in self.places.items() if name not in unused}
         other.observed, other.definitions = self.observed, self.definitions
         return other
