@@ -60,7 +60,10 @@ def start_notes(setup: Setup, watch: Watch) -> tuple[str, ...]:
 
 def _default(system: System, watch: Watch) -> _Default:
     if system not in _defaults:
-        _defaults[system] = _chosen(system.frozen(), watch)
+        state, notes = _chosen(system.frozen(), watch)
+        if system.in_time is not None and system.in_counts is not None and not notes:
+            notes = ("no start was given, so it is chosen as if the rates stayed those of t = 0; --start sets another",)
+        _defaults[system] = _Default(state, notes)
     return _defaults[system]
 
 

@@ -8,7 +8,7 @@ from symsis.errors import MethodError, NotApplicableError
 from symsis.model.symbols import SIZE, by_symbol, count
 from symsis.model.writing import state_text
 from symsis.solvers.certainty.mixed import mixed_trap
-from symsis.solvers.certainty.proofs import Trap
+from symsis.solvers.certainty.proofs import Trap, TrapProver
 from symsis.solvers.master.cut_off import unbounded_species
 from symsis.solvers.master.limits import UncertainError
 from symsis.systems.mixed import MixedSystem
@@ -25,7 +25,7 @@ def require_finite_mean(system: System, start: Ints | None, watch: Watch) -> Non
     A refusal rests on a proof: a sequence of reactions that leads to such a state, and a reason why none leads from
     there to extinction. The search is bounded, and its cost does not grow with a well-mixed population, so a trap that
     only a long and intricate sequence leads to can escape it. Growth without bound is refused too, as the rates
-    far out show it.
+    far out show it. Where the rates change in time, a trap must hold at all later times.
 
     Parameters
     ----------
@@ -42,8 +42,11 @@ def require_finite_mean(system: System, start: Ints | None, watch: Watch) -> Non
     NotApplicableError
         With the state and the reason, if the mean time is infinite.
     """
-    model, mixed = system.model, system.in_counts
+    mixed = system.in_counts
     if start is not None and not any(start[k] for k in system.extinct_indices):
+        return
+    if system.in_time is not None:
+        _require_in_time(system, start, watch)
         return
     if mixed is not None and unbounded_species(mixed):
         from symsis.solvers.certainty.growth import refuse_explosion
@@ -52,24 +55,56 @@ def require_finite_mean(system: System, start: Ints | None, watch: Watch) -> Non
             refuse_explosion(mixed, np.asarray(start, dtype=np.int64), watch)
         elif (large := _large_population(system, watch)) is not None:
             refuse_explosion(*large, watch)
-    if _all_recover_unaided(system):
+    if (trap := _trap(system, start, watch)) is not None:
+        raise _trapped(system, trap, start)
+
+
+def _require_in_time(system: System, start: Ints | None, watch: Watch) -> None:
+    """The check for rates that change in time, from constant ones that allow the same moves.
+
+    Growth without bound is refused only where the rates become constant, or one variable grows on the average over a
+    period. With several variables the average proves nothing.
+    """
+    from symsis.solvers.master.stand_ins import late_moment, stand_ins
+
+    schedule = system.in_time
+    assert schedule is not None
+    if late_moment(schedule) is None and system.in_counts is None and system.on_nodes is None:
         return
-    trap: Trap | None
+    typical, generous = stand_ins(system)
+    averaged = schedule.settling is not None and generous is typical and system.width == 1
+    if averaged or late_moment(schedule) is not None:
+        require_finite_mean(typical, start, watch)
+        return
+    trap = _trap(typical, start, watch)
+    if trap is not None and generous is not typical:
+        mixed = generous.in_counts
+        reason = None if mixed is None or start is None else TrapProver(mixed).reason(trap.counts)
+        trap = None if reason is None else Trap(trap.counts, reason)
+    if trap is not None:
+        raise _trapped(system, trap, start)
+
+
+def _trap(system: System, start: Ints | None, watch: Watch) -> Trap | None:
+    """Search a system with constant rates for a trap that the start can lead to."""
+    if _all_recover_unaided(system):
+        return None
     if (nodes := system.on_nodes) is not None:
         from symsis.solvers.certainty.sites import site_trap
 
-        trap = site_trap(nodes, _all_infected(system) if start is None else np.asarray(start), watch)
-    elif mixed is not None and start is not None:
-        trap = mixed_trap(mixed, np.asarray(start, dtype=np.int64), watch)
-    else:
-        large = _large_population(system, watch)
-        trap = None if large is None else mixed_trap(*large, watch)
-    if trap is not None:
-        state = state_text(model.species, trap.counts)
-        where = "" if start is not None and np.array_equal(trap.counts, start) else ", which the population can reach"
-        raise UncertainError.of(
-            model, f"the mean time is infinite: extinction is impossible from {state}{where}, as {trap.reason}"
-        )
+        return site_trap(nodes, _all_infected(system) if start is None else np.asarray(start), watch)
+    if (mixed := system.in_counts) is not None and start is not None:
+        return mixed_trap(mixed, np.asarray(start, dtype=np.int64), watch)
+    large = _large_population(system, watch)
+    return None if large is None else mixed_trap(*large, watch)
+
+
+def _trapped(system: System, trap: Trap, start: Ints | None) -> UncertainError:
+    state = state_text(system.model.species, trap.counts)
+    where = "" if start is not None and np.array_equal(trap.counts, start) else ", which the population can reach"
+    return UncertainError.of(
+        system.model, f"the mean time is infinite: extinction is impossible from {state}{where}, as {trap.reason}"
+    )
 
 
 def _all_recover_unaided(system: System) -> bool:
