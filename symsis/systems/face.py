@@ -4,6 +4,8 @@ An absent species may be able to invade, so that the least rounding error would 
 learn from the reactions which species those are, and hold them at exactly zero.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from symsis.arrays import Floats, Mask
@@ -11,13 +13,20 @@ from symsis.systems.system import System
 
 
 class Face:
-    """The invariant face that holds the state `x`: the species that are present at `x`, or can arise from it."""
+    """The invariant face that holds the state `x`: the species that are present at `x`, or can arise from it.
 
-    def __init__(self, system: System, x: Floats) -> None:
+    Where rates change in time, that is at any time, or else by the rates of the given `moments` of the system.
+    """
+
+    def __init__(self, system: System, x: Floats, moments: Sequence[System] = ()) -> None:
         self.system = system
         there = system.without_rounding(system.densities(x)) != 0
-        if not there.all():
-            there = system.reachable_species(there)
+        while not there.all():
+            before = there.sum()
+            for moment in moments or [system]:
+                there = moment.reachable_species(there)
+            if len(moments) < 2 or there.sum() == before:
+                break
         species = system.model.species
         self.species: Mask = there.any(axis=0)
         """Marks the species that are present, or will be, in some block."""

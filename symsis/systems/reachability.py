@@ -48,7 +48,8 @@ def substituted(rate: sympy.Expr, values: dict[sympy.Symbol, sympy.Rational]) ->
 def reachable_through_groups(system: CoupledSystem, present: Mask) -> Mask:
     """In each block, add the product of every reaction whose source and partners are there, until none is new."""
     possible = present.T.copy()
-    rules = [rule for rule, constant in zip(system.rules, system.constants, strict=True) if constant]
+    rates = system.constants if system.in_time is None else system.in_time.rates
+    rules = [rule for rule, rate in zip(system.rules, rates, strict=True) if rate != 0]
     rounds = 0
     while True:
         gained = np.zeros_like(possible)

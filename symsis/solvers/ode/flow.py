@@ -10,6 +10,8 @@ from symsis.arrays import Floats, Mask
 from symsis.errors import InputError, MethodError, NotApplicableError
 from symsis.model.writing import state_text
 from symsis.solvers.linear.jacobian import diagonal_blocks, is_dense, scales
+from symsis.solvers.ode.legs import Leg, legs
+from symsis.solvers.ode.troughs import levels, levels_soon, supply, vanishing, vanishing_between_imports
 from symsis.systems.face import Face, present
 from symsis.systems.staircases import may_jump
 from symsis.systems.system import System
@@ -39,8 +41,9 @@ def steps(
     by: Sequence[str] = (),
     directions: Floats | None = None,
     timed: bool = False,
+    start: float = 0.0,
 ) -> "Iterator[LSODA]":
-    """Integrate the rate equations from `x0` at time 0 to `end` with LSODA, and yield the integrator after each step.
+    """Integrate the rate equations from `x0` at `start` to `end` with LSODA, and yield the integrator after each step.
 
     Its `y` is the state, followed by tangent vectors: small changes of the state, which start as the rows of
     `directions` (by default 0) and obey the linearised equations. With parameters `by`, each tangent is driven by one
@@ -52,55 +55,80 @@ def steps(
 
     A species that falls below `smallest_density` is held there by a tiny inflow, and so would grow back too early. If
     the times matter, pass `timed`: such a return then raises a MethodError.
+
+    Where rates change in time, the integrator starts afresh on each of the `legs`, and finds anew which species are
+    absent. One that is brought in later is thus exactly 0 until then.
     """
+    directions = np.zeros((len(by), system.dimension)) if directions is None else directions
+    y, underflowed = np.concatenate([x0, directions.ravel()]), np.zeros(system.dimension, dtype=bool)
+    for leg in legs(system, start, end):
+        for solver in _leg_steps(system, y, leg, watch, accuracy, by, underflowed if timed else None):
+            y = solver.y
+            yield solver
+
+
+def _leg_steps(
+    system: System, y: Floats, leg: Leg, watch: Watch, accuracy: float, by: Sequence[str], underflowed: Mask | None
+) -> "Iterator[LSODA]":
+    """The `steps` of one leg. If the times matter, `underflowed` keeps the coordinates that have been held up."""
     from scipy.integrate import LSODA
     from scipy.linalg import block_diag
 
-    size = system.dimension
-    directions = np.zeros((len(by), size)) if directions is None else directions
-    extra = len(directions)
-    if not np.isfinite(system.rates(x0)).all():
-        raise _undefined(system, x0, 0.0)
+    size, time, end, timed = system.dimension, leg.start, leg.end, underflowed is not None
+    x0, directions = y[:size], y[size:].reshape(-1, size)
+    extra, moments = len(directions), leg.moments(system)
+    varying = None if system.in_time is None else system.in_time.varying
+    if not np.isfinite(leg.held(system, time).rates(x0)).all():
+        raise _undefined(system, x0, time)
     side = size if is_dense(system) else system.width
     band = {"lband": side - 1, "uband": side - 1} if extra or side < size else {}
 
-    groups, smallest = _vanishing(system, x0), smallest_density(system)
+    face, smallest = Face(system, x0, moments), smallest_density(system)
+    groups = vanishing(moments[0], x0)
+    if varying is not None and not system.infected.any():
+        groups += vanishing_between_imports(moments[0], x0, varying)
+    groups = [group for group in groups if (x0 if varying is None else face.active)[group].any()]
     seeds = np.any([0 * x0, *groups], axis=0) & (x0 > 0)
-    inflow, underflowed = np.zeros(size), np.zeros(len(groups), dtype=bool)
-    face = Face(system, x0)
+    inflow = np.zeros(size)
     moving = np.concatenate([face.active, *_moving_tangents(system, x0, directions, by)])
     coupled = moving.reshape(-1, side, 1) & moving.reshape(-1, 1, side)
 
     def change(time: float, y: Floats) -> Floats:
-        x = face.projected(y[:size])
-        drift = system.drift(x)
+        x, held = face.projected(y[:size]), leg.held(system, time)
+        drift = held.drift(x)
         if not np.isfinite(drift).all():  # as a root of a density that rounding has made negative
-            drift = system.drift(x := np.maximum(x, 0))
+            drift = held.drift(x := np.maximum(x, 0))
         drift = drift + inflow
-        return moving * (np.concatenate([drift, _tangents(system, x, y[size:], by)]) if extra else drift)
+        return moving * (np.concatenate([drift, _tangents(held, x, y[size:], by)]) if extra else drift)
 
     def slopes(time: float, y: Floats) -> Floats:
-        blocks = np.nan_to_num(diagonal_blocks(system, y[:size]), posinf=0, neginf=0)
+        blocks = np.nan_to_num(diagonal_blocks(leg.held(system, time), y[:size]), posinf=0, neginf=0)
         repeated = np.tile(blocks, (1 + extra, 1, 1)) * coupled
         if face.tilted:
             projectors = face.projectors(y[:size])
             repeated[: len(blocks)] @= block_diag(*projectors)[None] if is_dense(system) else projectors
         return _banded(repeated) if band else repeated[0]
 
-    time, y, count = 0.0, np.concatenate([x0, directions.ravel()]), 0
-    discontinuous, marked, stalls = may_jump(system.model), x0, 0
+    discontinuous, marked, stalls, count = may_jump(system.model), x0, 0, 0
     accuracy = max(accuracy, 1e-8) if discontinuous else accuracy
     while time < end:
         floor = scales(system, y[:size])
-        levels = np.maximum(_levels(groups, y[:size]), smallest)
-        for group, level in zip(groups, levels, strict=True):
+        stiffness = np.abs(slopes(time, y)).max()
+        sizes = aims = np.maximum(levels(groups, y[:size]), smallest)
+        if varying is not None:
+            span = min(leg.longest, end - time)
+            stiffness = max(stiffness, 1 / span)
+            for moment in (time, time + span):
+                aims = np.maximum(aims, levels_soon(leg.held(system, moment), groups, y[:size], 0.1 / stiffness))
+        for group, level in zip(groups, aims, strict=True):
             floor[group] = level if is_dense(system) else min(1.0, 1e3 * level)
         absolute = np.concatenate([1e-3 * floor, np.tile(floor, extra)]) * accuracy
-        # Left to itself, LSODA would leap from a state that is all but steady, and fail.
-        stiffness = np.abs(slopes(time, y)).max()
         inflow[seeds] = 1e-3 * smallest * stiffness
+        # Left to itself, LSODA would leap from a state that is all but steady, and fail.
         first = min(end - time, max(1e-5 / stiffness, 1e-14 * time)) if stiffness else None
-        solver = LSODA(change, time, y, end, first, rtol=accuracy, atol=absolute, jac=slopes, **band)
+        solver = LSODA(
+            change, time, y, end, first, max_step=leg.longest, rtol=accuracy, atol=absolute, jac=slopes, **band
+        )
         while solver.status == "running":
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", message="lsoda")
@@ -108,6 +136,8 @@ def steps(
             if solver.status == "failed" or solver.t <= time or not np.abs(solver.y[:size]).max() < MAX_DENSITY:
                 raise _failure(system, x0, y[:size], time)
             time, y, count = solver.t, solver.y, count + 1
+            if varying is not None:
+                _check_rates(system, leg, varying, solver)
             if count % 16 == 0 or not is_dense(system) or solver.status == "finished":
                 watch.check("integrating the rate equations")
                 _check_signs(system, x0, y[:size], time)
@@ -116,10 +146,15 @@ def steps(
                     f"the rate equations reach only t = {time:.6g} within the limit of {MAX_STEPS:,} steps"
                 )
             if timed or count % 4 == 0:
-                now = _levels(groups, y[:size])
-                if timed and np.any(underflowed & (now > 1e3 * smallest)):
-                    raise _underflow(system, groups[np.argmax(underflowed * now)], time)
-                underflowed |= now < smallest
+                now = levels(groups, y[:size])
+            if underflowed is not None:
+                for group, level in zip(groups, now, strict=True):
+                    if 0 < level < smallest:
+                        underflowed |= group
+                    elif level > 1e3 * smallest and underflowed[group].all():
+                        if varying is None or supply(leg.held(system, time), group, y[:size]) <= inflow.max():
+                            raise _underflow(system, group, time)
+                        underflowed &= ~group
             yield solver
             if discontinuous and count % _CHATTER == 0:
                 stalled = np.all(np.abs(y[:size] - marked) < 1e-4 * scales(system, marked))
@@ -128,7 +163,7 @@ def steps(
                     raise _stuck(time)
                 if stalled:  # past a jump LSODA may keep its tiny steps, until it is started afresh
                     break
-            if count % 4 == 0 and (timed or is_dense(system)) and np.any(np.maximum(now, smallest) < 1e-3 * levels):
+            if count % 4 == 0 and (timed or is_dense(system)) and np.any(np.maximum(now, smallest) < 1e-3 * sizes):
                 break
 
 
@@ -161,21 +196,22 @@ def _banded(blocks: Floats) -> Floats:
     return packed
 
 
-def _vanishing(system: System, x0: Floats) -> list[Mask]:
-    """The sets of coordinates that would stay at zero once there, such as all infected species.
+def _check_rates(system: System, leg: Leg, varying: Mask, solver: "LSODA") -> None:
+    """Raise an InputError if a rate that changes in time has turned negative in the last step."""
 
-    They can grow back from any small value, so each set needs an absolute tolerance that follows its own size.
-    """
-    groups = [system.infected] if system.infected.any() else []
-    if system.blocks == 1:
-        others = ~np.eye(system.width, dtype=bool)
-        alone = np.diagonal(system.drift(others * np.where(x0 > 0, x0, 0.1 * scales(system, x0)))) == 0
-        groups += list(~others[alone])
-    return [group for group in groups if x0[group].any()]
+    def negative(time: float, y: Floats) -> Mask:
+        x = y[: system.dimension]
+        rates = leg.held(system, time).rates(x)
+        wrong = varying & (rates.min(axis=0) < -1e-9 * np.abs(rates).max())
+        return wrong & (wrong.any() and system.physical(x, 0))
 
-
-def _levels(groups: list[Mask], x: Floats) -> Floats:
-    return np.array([np.abs(x[group]).max() for group in groups])
+    if (wrong := negative(solver.t, solver.y)).any():
+        between, early, late = solver.dense_output(), solver.t_old, solver.t
+        for _ in range(40):
+            middle = (early + late) / 2
+            early, late = (early, middle) if negative(middle, between(middle)).any() else (middle, late)
+        reaction = system.model.reactions[int(wrong.argmax())]
+        raise InputError(f"the rate of {reaction} is negative at {system.model.time} = {early:.6g}")
 
 
 def _check_signs(system: System, x0: Floats, x: Floats, time: float) -> None:
@@ -218,6 +254,6 @@ def explosion(system: System, x: Floats, when: str) -> NotApplicableError:
 
 
 def _undefined(system: System, x: Floats, time: float) -> InputError:
-    reaction = system.model.reactions[int(np.argwhere(~np.isfinite(system.rates(x)))[0, -1])]
+    reaction = system.model.reactions[int(np.argwhere(~np.isfinite(system.at(time).rates(x)))[0, -1])]
     state = state_text(system.model.species, system.mean_densities(x), ".6g")
     return InputError(f"the rate of {reaction} is undefined or infinite at the densities {state} (t = {time:.6g})")
