@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import mpmath
 import numpy as np
@@ -30,12 +30,22 @@ _SWITCHING = ("action_up", "action_down", "prefactor_up", "prefactor_down", "equ
 _VECTORIZED = {"action": "action", "A": "well", "B": "top"}
 
 
+class Evaluated(NamedTuple):
+    """A result that brings its own way to be evaluated, at exact values of its `parameters`."""
+
+    name: str
+    parameters: tuple[str, ...]
+    evaluate: Callable[[Numbers], Real]
+    precise: bool
+    """Whether it has as many digits as mpmath works with."""
+
+
 class Function:
     """A result as a function of its `parameters`, given by keyword or as one mapping. The values broadcast."""
 
     def __init__(
         self,
-        what: str | sympy.Expr | Formula,
+        what: str | sympy.Expr | Formula | Evaluated,
         digits: int | None,
         quantities: Quantities | None,
         implicit: Mapping[sympy.Expr, sympy.Expr],
@@ -43,8 +53,14 @@ class Function:
         systems: tuple[ImplicitSystem, ...] = (),
     ) -> None:
         digits = None if digits is None else whole_number(digits, "digits", 1, MAX_DIGITS)
-        self._what = what.value if isinstance(what, Formula) else what
+        self._what: Any = what.value if isinstance(what, Formula) else what
         self._digits, self._quantities, self._optional = digits, quantities, optional
+        self._evaluated = what if isinstance(what, Evaluated) else None
+        if isinstance(what, Evaluated):
+            if digits is not None and not what.precise:
+                raise NotApplicableError(f"'{what.name}' has no closed form here, and comes only in doubles")
+            self._what, self.parameters = what.name, what.parameters
+            return
         if isinstance(what, str):
             self.parameters = self._named(what)
             return
@@ -131,6 +147,8 @@ class Function:
             raise InputError(f"give the values by name, as in {(*self.parameters, 'beta')[0]}=1.5, or as a mapping")
         arrays = {canonical(str(name)): np.asarray(value) for name, value in {**(values or {}), **named}.items()}
         for name in arrays.keys() - {*self.parameters, *self._optional}:
+            if name == "pi" and arrays[name].dtype.kind == "f" and np.allclose(arrays[name], np.pi):
+                continue  # a model's `pi` may have been read as π
             listed = ", ".join(self.parameters) or "nothing"
             raise InputError(f"this is a function of {listed}, not of {name}{suggestion(name, self.parameters)}")
         if missing := [name for name in self.parameters if name not in arrays]:
@@ -158,6 +176,8 @@ class Function:
     def _in_high_precision(self) -> Callable[[Numbers], Real]:
         """The function that evaluates the result by mpmath, at one set of exact values. It is compiled on first use."""
         what, found, digits = self._what, self._quantities, self._digits or _DOUBLE
+        if self._evaluated is not None:
+            return self._evaluated.evaluate
         if not isinstance(what, str):
             return self._expression(digits)
         assert found is not None

@@ -6,8 +6,10 @@ from symsis.contacts.classes import Classes
 from symsis.errors import InputError, NotApplicableError, whole_number
 from symsis.model.smoothness import refuse_staircases
 from symsis.model.symbols import SIZE, exact, plain
+from symsis.names import canonical
+from symsis.questions.derive.forcing import default_controls, frozen_model, with_forcing
 from symsis.questions.derive.result import Derivation
-from symsis.questions.setup import ModelLike, Values, about_model, as_model, control_name
+from symsis.questions.setup import ModelLike, Values, about_model, as_model, control_name, timed_model
 from symsis.systems.values import split_values
 from symsis.theory.algebra.budget import DEFAULT_TIME_LIMIT, Budget
 from symsis.theory.one_variable.imports import with_imports
@@ -40,6 +42,8 @@ def derive(
     are equally stable. Where cases are imported, T is the time to the first fade-out.
     A well-mixed model also gets its covariance at the endemic state, by the linear-noise approximation, and the
     probability of a major outbreak, from the branching process of the first few infected.
+    Where rates change in time, all this is the theory with the time frozen. Periodic rates add `forcing`: the period
+    and, for one variable, the change of S to first order in the amplitude [5]_.
 
     Parameters
     ----------
@@ -80,6 +84,7 @@ def derive(
        Phys. Rev. E 95, 052317 (2017).
     .. [4] P. van den Driessche and J. Watmough, "Reproduction numbers and sub-threshold endemic equilibria for
        compartmental models of disease transmission" (2002).
+    .. [5] M. Assaf, A. Kamenev and B. Meerson, Phys. Rev. E 78, 041123 (2008).
 
     Examples
     --------
@@ -89,7 +94,9 @@ def derive(
     (4*(delta + 1)/(delta + 2)**2, 3/2, delta/(delta + 1))
     """
     budget = Budget(Watch(DEFAULT_TIME_LIMIT if time_limit is None else time_limit, progress))
-    model = as_model(model)
+    typed = as_model(model)
+    timed = timed_model(typed, values, *([] if control is None else [canonical(str(control))]))
+    model = frozen_model(typed, timed)
     refuse_staircases(model, "the theory")
     given, species = split_values(model, values)
     if species:
@@ -97,7 +104,7 @@ def derive(
     terms = whole_number(terms, "the number of terms", 1, MAX_TERMS)
     numbers = {name: exact(value, name) for name, value in given.items()}
     if control is None:
-        control = next((name for name in model.parameters if name not in numbers), None)
+        control = next((name for name in default_controls(typed, timed) if name not in numbers), None)
     elif (control := control_name(model, control)) in numbers:
         raise InputError(f"{control} is the control, which varies: give it no value")
 
@@ -112,13 +119,15 @@ def derive(
     elif len(model.free) > 1:
         from symsis.questions.derive.several_variables import derive_several
 
-        found = derive_several(model, numbers, control, terms, budget)
+        found = derive_several(model, numbers, control, terms, budget, timed.time)
     else:
         from symsis.questions.derive.one_variable import derive_one
 
         found = derive_one(expanded := with_imports(model), numbers, control, terms, budget)
     if kept := [str(r) for r, rate in zip(model.reactions, expanded.large_n, strict=True) if rate.w.has(SIZE)]:
         budget.note(_COUNTS_ARE_LARGE.format(" and ".join(kept[:3]) + " and others" * (len(kept) > 3)))
-    about = about_model(model) | {"values": {name: plain(value) for name, value in numbers.items()}}
+    if timed.time is not None:
+        found = with_forcing(found, timed, model, numbers, budget)
+    about = about_model(typed) | {"values": {name: plain(value) for name, value in numbers.items()}}
     about |= {} if control is None else {"control": control}
     return replace(found, about=about | found.about, notes=tuple(dict.fromkeys([*found.notes, *budget.notes])))

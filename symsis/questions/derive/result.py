@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import sympy
@@ -11,7 +12,7 @@ from symsis.errors import InputError, NotApplicableError
 from symsis.model.symbols import SIZE
 from symsis.names import canonical
 from symsis.questions.derive.formula import Formula
-from symsis.questions.derive.functions import Function
+from symsis.questions.derive.functions import Evaluated, Function
 from symsis.questions.result import Result
 from symsis.report.blocks import Record, Report
 from symsis.report.figures.chart import Panel
@@ -94,7 +95,13 @@ class Derivation(Result):
     """For one variable, the mean time to extinction at a forward threshold, from a start of order N."""
     subcritical_time: sympy.Expr | None = None
     """For one variable without an endemic state, the mean time to extinction from the density x_0."""
+    forcing: Mapping[str, Any] = field(default_factory=dict)
+    """With periodic rates, their "period"; for one variable also the "action_change" to first order in the amplitude.
+
+    A closed form holds "when" that condition does. The names in an integral are defined under "implicit".
+    """
     _typeset: Report
+    _action_change: Evaluated | None = None
     _figure: Callable[[], Sequence[Panel]] | None = None
     _quantities: Quantities | None = None
     _formulas: Mapping[str, Formula] = field(default_factory=dict)
@@ -111,7 +118,8 @@ class Derivation(Result):
             point such as "x_A" (NaN where it does not exist). With two stable states there are also "action_up",
             "action_down", "prefactor_up", "prefactor_down" and "equal_stability". The names "covariance.E.I",
             "outbreak_probability.I", "threshold_law", "critical_time" and "subcritical_time" give those results where
-            they hold, and NaN elsewhere. Any NaN but that of a fixed point comes with a warning that says why.
+            they hold, and NaN elsewhere, as does "forcing.action_change" for periodic rates. Any NaN but that of a
+            fixed point comes with a warning that says why.
         digits
             Return mpmath numbers with this many digits, in place of doubles.
 
@@ -146,6 +154,12 @@ class Derivation(Result):
     def _function(self, what: str | sympy.Expr, digits: int | None) -> Function:
         optional = (*(self._quantities.needs if self._quantities else ()), SIZE.name)
         optional += tuple(s.name for s in self.hamiltonian.free_symbols - {*self.variables, *self.momenta})
+        change = self.forcing.get("action_change")
+        if isinstance(what, str | sympy.Expr) and what in ("forcing.action_change", change):
+            if self._action_change is None:
+                raise NotApplicableError("there is no change of the action; if the rates vary, the notes say why")
+            if isinstance(what, str) or what.has(sympy.Integral):
+                return Function(self._action_change, digits, None, {}, optional)
         if isinstance(what, str) and what.partition(".")[0] in _LOCAL:
             return Function(self._formula(what), digits, self._quantities, self.implicit, optional, self._systems)
         return Function(what, digits, self._quantities, self.implicit, optional, self._systems)
@@ -189,6 +203,7 @@ class Derivation(Result):
             "regimes": [_regime(regime) for regime in self.regimes],
             "bifurcations": [_bifurcation(point) for point in self.bifurcations],
             **({"switching": [_switching(each) for each in self.switching]} if self.switching else {}),
+            **({"forcing": self.forcing} if self.forcing else {}),
             "implicit": self.implicit,
         }
 

@@ -1,6 +1,7 @@
 """`derive` for a model with several variables."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -25,9 +26,17 @@ from symsis.theory.several_variables.derivation import SeveralVariableTheory
 
 
 def derive_several(
-    model: Model, values: Mapping[str, sympy.Rational], control: str | None, terms: int, budget: Budget
+    model: Model,
+    values: Mapping[str, sympy.Rational],
+    control: str | None,
+    terms: int,
+    budget: Budget,
+    time: str | None = None,
 ) -> Derivation:
-    """Derive the theory of several variables, and write its named parts out in the parameters for the result."""
+    """Derive the theory of several variables, and write its named parts out in the parameters for the result.
+
+    `time` names the parameter that is a frozen time, if any. The figure takes it as 0 unless it has a value.
+    """
     theory = SeveralVariableTheory(model, values, None if control is None else parameter(control), budget)
     if terms > 1:
         budget.note("with several variables only the leading term of each scaling law is derived")
@@ -69,15 +78,22 @@ def derive_several(
         implicit={symbol: written(value) for symbol, value in names.implicit.items() if symbol in defined},
         **planar,
         _typeset=Report(typeset.title, [*typeset.blocks, *extra]),
-        _figure=partial(_panels, model, dict(values), control, bifurcations),
+        _figure=partial(_panels, model, dict(values), control, bifurcations, time),
     )
     return local.added_to(found, names.written)
 
 
 def _panels(
-    model: Model, given: Mapping[str, sympy.Rational], control: str | None, points: Sequence[Bifurcation]
+    model: Model,
+    given: Mapping[str, sympy.Rational],
+    control: str | None,
+    points: Sequence[Bifurcation],
+    time: str | None,
 ) -> Sequence[Panel]:
     """Draw the branches and the scaling laws or, if there is no control, the phase plane."""
+    if time is not None and time in model.parameters and time not in (*given, control):
+        first, *others = _panels(model, {**given, time: sympy.S.Zero}, control, points, None)
+        return [replace(first, title=", ".join(filter(None, [first.title, f"rates at {label(time)} = 0"]))), *others]
     values = {name: value for name, value in {**model.defaults, **given}.items() if name != control}
     if missing := [name for name in model.rate_parameters if name not in (*values, control)]:
         raise InputError(f"the figure needs a value for each parameter but the control: give {', '.join(missing)}")

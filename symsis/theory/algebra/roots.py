@@ -9,6 +9,7 @@ from functools import reduce
 from typing import NamedTuple
 
 import sympy
+from sympy.core.relational import Relational
 from sympy.logic.boolalg import Boolean
 
 from symsis.theory.algebra.conditions import positive
@@ -29,6 +30,12 @@ class PositiveRoot(NamedTuple):
     """The condition for the root to be real and positive."""
     slope: int = 0
     """The sign of the equation's derivative there; 0 where that is not known."""
+
+
+def in_switches(expression: sympy.Basic, density: sympy.Symbol) -> set[sympy.Symbol]:
+    """Return the symbols in conditions or in `mod` that are free of the density. `solutions` cannot solve for these."""
+    switches = (switch for switch in expression.atoms(Relational, sympy.Mod) if not switch.has(density))
+    return {symbol for switch in switches for symbol in switch.free_symbols}
 
 
 def solutions(equation: sympy.Expr, control: sympy.Symbol, density: sympy.Symbol) -> list[sympy.Expr]:

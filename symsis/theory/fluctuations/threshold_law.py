@@ -13,7 +13,7 @@ from symsis.theory.algebra.budget import NoFormError
 from symsis.theory.algebra.factors import factors, numerator
 from symsis.theory.algebra.names import size
 from symsis.theory.algebra.polynomials import linear_solution
-from symsis.theory.algebra.roots import solutions
+from symsis.theory.algebra.roots import in_switches, solutions
 from symsis.theory.algebra.signs import sign
 from symsis.theory.algebra.tidy import tidy
 from symsis.theory.several_variables.states import Point, RateEquations
@@ -71,7 +71,8 @@ def _thresholds(
             linear = linear_solution(base, symbol)
             roots = [linear] if linear is not None else []
             choices += [(symbol, root) for root in roots if sign(root) >= 0 and root != 0]
-        for symbol in sorted(base.free_symbols - tied, key=str) if not choices else []:
+        solvable = base.free_symbols - tied - in_switches(base, flow.mechanics.x[0])
+        for symbol in sorted(solvable, key=str) if not choices else []:
             choices += [(symbol, root) for root in solutions(base, symbol, flow.mechanics.x[0]) if sign(root) > 0]
         ranked = [
             (

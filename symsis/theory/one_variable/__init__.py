@@ -11,4 +11,5 @@ far to trust them at a given N. `curves` and `quantities` evaluate results for a
 
 For any other target, `passage` combines the same prefactors between the ends that `span` finds, and checks them against
 the sums in `resistance`. `switching` and `switching_forms` treat two stable states, and `imports` models that fade out.
+For periodic rates, `forcing` writes the change of the action as a formula, and `melnikov` evaluates it.
 """

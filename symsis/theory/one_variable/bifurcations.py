@@ -5,11 +5,12 @@ from itertools import combinations
 
 import sympy
 
+from symsis.theory.algebra.budget import NoFormError
 from symsis.theory.algebra.factors import factors, is_rationalizable, vanishing_factors
 from symsis.theory.algebra.names import ImplicitRoot
 from symsis.theory.algebra.polynomials import linear_root
 from symsis.theory.algebra.region import Region
-from symsis.theory.algebra.roots import explicit_roots, solutions
+from symsis.theory.algebra.roots import explicit_roots, in_switches, solutions
 from symsis.theory.algebra.tidy import joined, tidy
 from symsis.theory.one_variable.chain import OneVariableChain
 
@@ -59,6 +60,8 @@ def steady_equation(growth: sympy.Expr, chain: OneVariableChain) -> sympy.Expr:
 def critical_values(chain: OneVariableChain, control: sympy.Symbol, region: Region) -> CriticalValues:
     """Find the folds, the points where a fixed point meets an end of the range, and those where a rate changes sign."""
     x, result = chain.x, CriticalValues()
+    if control in in_switches(chain.growth, x):
+        raise NoFormError(f"{control} stands in a condition or in mod, so it has no regimes: try another --control")
     equation = steady_equation(chain.growth, chain)
     exponents = symbolic_exponents(chain)
     plain = chain.growth.replace(lambda e: e.is_Pow and e.base == x and e.exp in exponents, lambda _: sympy.S.Zero)
