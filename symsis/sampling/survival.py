@@ -103,7 +103,8 @@ def _pilot(process: Process, until: float, runs: int, options: SamplingOptions, 
         hopeless = log_run + math.log(_FEWEST) > math.log(4 * options.watch.remaining + 1)
     if hopeless:
         kind = NotApplicableError if log_total > math.log(HOPELESS) else MethodError  # more time may help
-        raise kind(f"{cost}; lower --until, raise --error, or use --method exponential")
+        other = "exponential" if process.system.in_time is None else "exact"
+        raise kind(f"{cost}; lower --until, raise --error, or use --method {other}")
     if within is not None and log_total > math.log(within):
         raise NotApplicableError(f"{cost}; ask for them with --method gillespie")
     return _Pilot(time, math.exp(log_events), bool(finished))

@@ -15,6 +15,10 @@ from symsis.systems.system import CountSystem, System
 from symsis.watch import Watch
 
 _MOST = 8
+_PHASES = 4
+"""At so many moments of a period, steady states are sought."""
+_LATE = (1e1, 1e3, 1e5)
+"""And at these, if the rates never settle."""
 
 
 def guided_process(setup: Setup, start: Ints, watch: Watch) -> Process:
@@ -23,12 +27,33 @@ def guided_process(setup: Setup, start: Ints, watch: Watch) -> Process:
     Those states only guide a sampler's search. They do not enter its estimate.
     """
     system = setup.system
+    if system.in_time is not None:
+        return _timed_process(system, start, watch)
     endemic = endemic_counts(setup, watch) if system.model.target is None else _resting_counts(system, start, watch)
     found = [] if system.in_counts is None else _lasting_counts(system.in_counts, start, watch)
     others = [counts for counts in found if endemic is None or (counts != endemic).any()]
     if endemic is None and others:
         endemic = others.pop(0)
     return process_for(system, start, endemic, others=others[:_MOST])
+
+
+def _timed_process(system: System, start: Ints, watch: Watch) -> Process:
+    """Build the process for rates that change in time, with the steady states that its rates have at late moments."""
+    from symsis.sampling.processes.timed import TimedProcess
+
+    if (counted := system.in_counts) is None or system.in_time is None:
+        return process_for(system, start)
+    if system.in_time.settling is None:
+        moments = list(_LATE)
+    else:
+        settled, period = system.in_time.settling
+        moments = [settled + period * k / _PHASES for k in (0.1, *range(1, _PHASES))] if period else [2 * settled + 1]
+    lasting = [
+        (counts, moment)
+        for moment in moments
+        for counts in _lasting_counts(counted.frozen(float(f"{moment:.12g}")), start, watch)[:2]
+    ]
+    return TimedProcess(counted, start, lasting)
 
 
 def _resting_counts(system: System, start: Ints, watch: Watch) -> Ints | None:

@@ -1,5 +1,6 @@
 """Foresee that a population explodes, long before its events could be simulated."""
 
+import math
 import warnings
 from collections.abc import Callable
 from functools import cached_property
@@ -10,6 +11,7 @@ from symsis.arrays import Floats, Ints
 from symsis.errors import NotApplicableError
 from symsis.model.evaluate import vectorize
 from symsis.model.symbols import count
+from symsis.sampling.processes.rate_bounds import TimedNetworks
 from symsis.systems.system import CountSystem
 from symsis_ext import reactions
 
@@ -23,6 +25,9 @@ class ExplosionGuard:
     Each time that the largest count has grown tenfold, `check` integrates the rate equations from there. If the
     walkers stop `at_target`, growth that leads there is no explosion.
     """
+
+    _longest_step = math.inf
+    """As a share of the time that is left."""
 
     def __init__(self, system: CountSystem, network: reactions.ReactionNetwork, usual: int, at_target: bool) -> None:
         self.system, self.network = system, network
@@ -46,16 +51,20 @@ class ExplosionGuard:
                 f"run, and is on its way past {self.ceiling:.0e}"
             )
 
+    def _rates(self, time: float, counts: Floats) -> Floats:
+        """The rates at these counts, this long after the check."""
+        return self.network.rates(counts[None])[0]
+
     def _mean_field(self, counts: Floats, duration: float) -> Floats:
         """Integrate the rate equations for this time, or up to the ceiling. At such large counts noise is slight."""
         from scipy.integrate import LSODA
 
-        def drift(_: float, counts: Floats) -> Floats:
-            return np.nan_to_num(self.network.rates(np.maximum(counts, 0)[None])[0]) @ self.system.changes
+        def drift(time: float, counts: Floats) -> Floats:
+            return np.nan_to_num(self._rates(time, np.maximum(counts, 0))) @ self.system.changes
 
         if not duration > 0:
             return counts
-        solver = LSODA(drift, 0, counts, duration, rtol=1e-4, atol=0.1)
+        solver = LSODA(drift, 0, counts, duration, rtol=1e-4, atol=0.1, max_step=self._longest_step * duration)
         with warnings.catch_warnings(action="ignore"):
             for _ in range(5000):
                 if solver.status != "running" or not solver.y.max() < self.ceiling:
@@ -77,3 +86,21 @@ class ExplosionGuard:
     def _equalities(self) -> Callable[..., Floats]:
         gaps = [each.gap for clause in self.system.target.clauses for each in clause if each.sign == "="]
         return vectorize(gaps, [count(name) for name in self.system.model.species])
+
+
+class TimedExplosionGuard(ExplosionGuard):
+    """The same for rates that change in time, so that growth which a later season or measure ends is no explosion."""
+
+    _longest_step = 1 / 2000
+
+    def __init__(self, system: CountSystem, networks: TimedNetworks, usual: int, at_target: bool) -> None:
+        super().__init__(system, networks.exact, usual, at_target)
+        self._now, self._unused = 0.0, np.zeros(2 * len(networks.drivers))
+
+    def check_at(self, states: Ints, times: Floats, times_left: Floats) -> None:
+        """Like `check`, for walkers that have reached these times."""
+        self._now = float(times[states.max(axis=1).argmax()])
+        self.check(states, times_left)
+
+    def _rates(self, time: float, counts: Floats) -> Floats:
+        return super()._rates(time, np.concatenate([counts, [self._now + time], self._unused]))

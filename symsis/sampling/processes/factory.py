@@ -24,6 +24,10 @@ def process_for(
 
         if discrete:
             raise NotApplicableError("in discrete time the nodes of a network update at once, so it needs --network")
+        if system.in_time is not None:
+            from symsis.sampling.processes.timed import TimedProcess
+
+            return TimedProcess(counted, start)
         process = MixedProcess(counted, start, endemic, others)
         if process.line is not None:
             return process if process.line.side is None else ChainProcess(process)
@@ -33,4 +37,6 @@ def process_for(
 
     if (nodes := system.on_nodes) is None:
         raise no_individuals()
+    if system.in_time is not None:
+        raise NotApplicableError("on a contact structure it needs constant rates, and these change in time")
     return site_process(nodes, start, endemic, discrete=discrete)

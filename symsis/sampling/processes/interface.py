@@ -26,7 +26,7 @@ ENDLESS = 2**62
 """A limit on events that is never met."""
 
 PIECE = 2**16
-"""The most counts in a `Piece`, unless it holds a single time or a single run."""
+"""The most counts in a `Piece`, unless it holds a single time or a single run. Thinning takes 16 times that."""
 
 
 class Piece(NamedTuple):
@@ -157,6 +157,13 @@ class Process(ABC):
     @abstractmethod
     def with_coordinates(self) -> "CoordinateProcess":
         """Return the same Markov process in a form that a weighted ensemble can bin. Its states may differ in form."""
+
+    def sequels(self) -> "list[Process]":
+        """Return this process as it goes on from each state and time at which a run may come to stay long.
+
+        Only a process whose rates change in time has any: they stand in for the pilot run of a rare-event sampler.
+        """
+        return []
 
     def order_parameters(self, states: States) -> Floats:
         """Return the order parameter of each state."""

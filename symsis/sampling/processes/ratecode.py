@@ -28,7 +28,7 @@ def compile_network(
     species = [count(name) for name in system.model.species]
     numbers = with_size(system.exact_values)
     rates = [reaction.rate.xreplace(numbers) for reaction in system.model.reactions]
-    program = _Program(species, rates, order_parameter)
+    program = RateProgram(species, rates, order_parameter)
     factors = [program.rate(rate, needs.tolist()) for rate, needs in zip(rates, system.needs, strict=True)]
     top = program.register(order_parameter)
     losable = system.model.target is not None
@@ -52,7 +52,7 @@ def compile_thinned(
     if order_parameter is None:
         order_parameter = sympy.Add(*map(count, model.infected))
     order_parameter = operation("add", order_parameter, PROPOSED * marker)
-    program = _Program([*map(count, model.species), marker], rates, order_parameter)
+    program = RateProgram([*map(count, model.species), marker], rates, order_parameter)
     factors = [program.rate(rate, [*needs.tolist(), 0]) for rate, needs in zip(rates, system.needs, strict=True)]
     changes = np.zeros((len(rates) + len(rare), len(model.species) + 1))
     changes[: len(rates), :-1], changes[len(rates) :, -1] = system.changes, np.add(rare, 1)
@@ -70,7 +70,7 @@ def compile_formulas(
     species: Sequence[sympy.Symbol], formulas: Sequence[sympy.Expr]
 ) -> tuple[list[list[float]], list[float], list[list[int]], list[int]]:
     """Return the forms, values and code of a program without reactions, and the register of each formula."""
-    program = _Program(species, [], sympy.Tuple(*formulas))
+    program = RateProgram(species, [], sympy.Tuple(*formulas))
     registers = [program.register(formula) for formula in formulas]
     return program.forms, program.values, program.code, registers
 
@@ -91,7 +91,7 @@ def _repeated(factor: sympy.Expr) -> list[sympy.Expr]:
     return [base] * int(power) if power.is_Integer and 1 < power <= _MAX_REPEATS else [factor]
 
 
-class _Program:
+class RateProgram:
     """Each distinct subexpression gets one register, and is worked out once for each event."""
 
     def __init__(self, species: Sequence[sympy.Symbol], rates: Sequence[sympy.Expr], order: sympy.Basic) -> None:

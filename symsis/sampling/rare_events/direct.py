@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from symsis.arrays import Floats
+from symsis.caveats import Caveat
 from symsis.errors import MethodError, NotApplicableError
 from symsis.model.writing import state_text
 from symsis.sampling.options import SampledEstimate, SamplingOptions, Stop
@@ -87,6 +88,40 @@ def direct_runs(process: Process, options: SamplingOptions, within: float | None
     return _sample(process, options, events, variance, 1)
 
 
+def timed_runs(process: Process, options: SamplingOptions, within: float | None) -> SampledEstimate:
+    """Estimate ln T by direct runs where the rates change in time. Trial runs first show their cost.
+
+    A few runs may outlast a lockdown or a bad season and then last so long that they set the mean. So trial runs also
+    set out from the `sequels` of the process, and the estimate has a caveat if missing such runs would matter.
+    """
+    seconds = min(MAX_SECONDS / 30, 2 * _PROBES * options.error**2 * HOPELESS) if within is None else within / 4
+    limit = int(max(seconds, 0.1) / _PROBES / process.event_seconds) + 1
+    events, variance = run_once(_probe, (process, limit), child(options.seed, 0, 1), options, "pilot run").tolist()
+    _refuse_if_hopeless(process, math.log(trial_seconds(process, events) * variance), options, within, "about")
+    estimate = _sample(process, options, events, variance, 1, limit)
+    if estimate.stopped == "time limit":
+        return estimate
+    # One more run with so many events would move the mean by about two standard errors.
+    shared = process, max(int(2 * estimate.stderr * estimate.events), 1000)
+    if not run_once(_outlasting, shared, child(options.seed, 0, 2), options, "pilot run")[0]:
+        return estimate
+    doubt = "runs that reach an endemic state last far longer than those seen; if a few do, T is too short"
+    return replace(estimate, caveats=(*estimate.caveats, Caveat("unreached-state", doubt)))
+
+
+def _outlasting(shared: tuple[Process, int], seed: np.random.SeedSequence, stop: Stop) -> Floats:
+    """Return 1 if, from any sequel, half of a few runs have more events than the limit, and else 0."""
+    (process, limit), rng = shared, np.random.default_rng(seed)
+    for sequel in process.sequels():
+        try:
+            walk = sequel.walk(sequel.initial(_PROBES // 2, rng), 0, math.inf, rng, stop, limit)
+        except NotApplicableError:  # they explode, or never end
+            return np.ones(1)
+        if under_way(walk).mean() >= 0.5:
+            return np.ones(1)
+    return np.zeros(1)
+
+
 def _probe(shared: tuple[Process, int], seed: np.random.SeedSequence, stop: Stop) -> Floats:
     """Make a few runs. Return the mean events of a run, and the relative variance of its time."""
     process, limit = shared
@@ -119,6 +154,8 @@ def _refuse_if_hopeless(
     if hopeless and method == "gillespie":
         # With more time it may apply, so a checkpoint must not keep this as the answer.
         kind = NotApplicableError if log_total > math.log(HOPELESS) else MethodError
+        if process.system.in_time is not None:
+            raise kind(f"{cost}; raise --error, or use --method exact")
         raise kind(
             f"{cost}; use --method ffs, which is made for rare {'extinction' if is_extinction(process) else 'events'}"
         )
@@ -127,14 +164,23 @@ def _refuse_if_hopeless(
 
 
 def _sample(
-    process: Process, options: SamplingOptions, events: float, variance: float, rarity: float
+    process: Process,
+    options: SamplingOptions,
+    events: float,
+    variance: float,
+    rarity: float,
+    patience: int | None = None,
 ) -> SampledEstimate:
-    """Run growing batches until the target error is met. A run takes these `events`, and one in `rarity` matters."""
+    """Run growing batches until the target error is met. A run takes these `events`, and one in `rarity` matters.
+
+    With `patience`, even a run to extinction is given up once it has more events than that, and than foreseen.
+    """
     least, run_seconds, certain = _MIN_RUNS * rarity, trial_seconds(process, events), is_extinction(process)
     needed = max(variance / options.error**2, 1 / options.error, least)
     largest = max(min(needed / (8 if needed > 2000 else 4), 5 / run_seconds, 2**26 / process.state_bytes, 2**20), 1)
     first = min(max(0.5 / run_seconds, 1), largest)
-    limit = [] if certain else [int(min(max(_PATIENCE * events * variance, 1 / process.event_seconds), ENDLESS))]
+    most = int(min(max(_PATIENCE * events * variance, 1 / process.event_seconds, patience or 0), ENDLESS))
+    limit = [] if certain and patience is None else [most]
     sizes = (int(min(first * 2 ** min(k // 2, 30), largest)) for k in itertools.count())
     batches = ((child(options.seed, 1, k), size, *limit) for k, size in enumerate(sizes))
     sums = np.zeros(5)

@@ -10,6 +10,7 @@ class Gillespie(Sampler):
 
     name = "gillespie"
     summary = "direct runs"
+    timed = True
 
     def estimate(self, process: Process, options: SamplingOptions, time_budget: float | None) -> SampledEstimate:
         from symsis.sampling.rare_events.choice import plain_time

@@ -23,6 +23,7 @@ class SampledSurvival(SurvivalMethod):
     name = "gillespie"
     summary = "direct runs"
     samples = True
+    timed = True
 
     def horizon(self, problem: SurvivalProblem, watch: Watch) -> Horizon:
         from symsis.sampling.survival import nearly_all_ended

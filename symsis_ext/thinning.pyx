@@ -1,0 +1,430 @@
+"""Exact runs of a reaction network whose rates change in time, by thinning (Lewis and Shedler, 1979).
+
+Within a *piece* of time each rate has a lower and an upper bound. Reactions are proposed at their upper bounds. A
+proposal that falls below the lower bound fires at once; only for the rest is the rate itself worked out. Pieces come
+in *levels*, each twice as long as the one below. A run climbs when it passes the end of a piece and descends when it
+needs a rate, so that neither happens often. That choice depends only on its past, and so leaves the law exact.
+"""
+
+cimport cython
+from libc.math cimport INFINITY, floor
+from libc.stdint cimport int64_t, uint32_t, uint64_t
+
+import numpy as np
+
+from symsis_ext.reactions import Fault
+
+from symsis_ext.reactions cimport FEW, LANES, PAUSE_MILLISECONDS, ReactionNetwork, milliseconds, network_t
+from symsis_ext.rng cimport rng_seed, rng_t
+
+
+cdef extern from * nogil:
+    """
+    #pragma GCC diagnostic ignored "-Wunused-function" /* of these loops, only the types are needed */
+    #define COURSES 1
+    #define LANE_LOOPS "reactions_loops.h"
+    #include "lanes.h"
+
+    typedef struct {
+        uint64_t stream[4][LANES] LANE_ALIGNED;
+        double time[LANES], events[LANES], end[LANES], until[LANES], lowest[LANES];
+        double next[LANES], aim[LANES], sound[LANES]; /* the latest proposal */
+        double limit;
+        int bounded;
+        double *registers, *sums, *sure; /* `sums` has a row of zeros before its first */
+    } lanes_t;
+
+    #define EACH_LANE _Pragma("GCC ivdep") _Pragma("GCC unroll 4") for (int k = 0; k < lanes; k++)
+    #define INLINED static inline __attribute__((always_inline))
+    #define PRODUCT(f) ((cell[f[0] * LANES + k] * cell[f[1] * LANES + k]) * \\
+                        (cell[f[2] * LANES + k] * cell[f[3] * LANES + k]))
+
+    INLINED double as_real(uint64_t bits) { double x; memcpy(&x, &bits, 8); return x; }
+    INLINED uint64_t as_bits(double x) { uint64_t bits; memcpy(&bits, &x, 8); return bits; }
+
+    /* Make one proposal in each of so many `lanes` from `at` on, and fire it if that takes nothing else. Return a bit
+     * for each lane that has not fired. The arithmetic is the same for any number of lanes and any instruction set. */
+    INLINED uint32_t propose(const network_t *shared, lanes_t *all, const int at, const int lanes) {
+        const network_t network = *shared;
+        const int64_t reactions = network.reactions / 2;
+        const uint64_t one = 0x3ff0000000000000u, root_half = 0x3fe6a09e667f3bcdu;
+        double *cell = all->registers + at, *sums = all->sums + at, *sure = all->sure + at;
+        double pick[LANES], gap[LANES], total[LANES], least[LANES], lowest[LANES], fired[LANES], fires[LANES];
+        EACH_LANE {
+            uint64_t a = all->stream[0][at + k], b = all->stream[1][at + k], bits;
+            uint64_t c = all->stream[2][at + k], d = all->stream[3][at + k];
+            RNG_STEP(bits, a, b, c, d);
+            pick[k] = as_real(bits >> 12 | one) - 1;
+            RNG_STEP(bits, a, b, c, d);
+            gap[k] = as_real(bits >> 12 | one) - (1 - 0x1p-53);
+            all->stream[0][at + k] = a, all->stream[1][at + k] = b;
+            all->stream[2][at + k] = c, all->stream[3][at + k] = d;
+            total[k] = least[k] = lowest[k] = fired[k] = 0;
+        }
+        EACH_LANE { /* the series of `minus_log` */
+            uint64_t biased = (as_bits(gap[k]) + (one - root_half)) >> 52;
+            double m = as_real(as_bits(gap[k]) - (biased << 52) + one), s = (m - 1) / (m + 1), s2 = s * s, s4 = s2 * s2;
+            double even = 2 + s4 * (2. / 5 + s4 * (2. / 9 + s4 * (2. / 13 + s4 * (2. / 17))));
+            double odd = s2 * (2. / 3 + s4 * (2. / 7 + s4 * (2. / 11 + s4 * (2. / 15))));
+            gap[k] = (as_real(biased | 0x4330000000000000u) - (0x1p52 + 1023)) * -0.6931471805599453 - s * (even + odd);
+        }
+        for (const int64_t *code = network.code; code < network.code + 5 * network.length; code += 5) {
+            double *out = cell + code[1] * LANES;
+            const double *first = cell + code[2] * LANES, *second = cell + code[3] * LANES;
+            const double *third = cell + code[4] * LANES;
+            switch (code[0]) { OPERATIONS(OPERATION_CASE) }
+        }
+        for (int64_t r = 0; r < reactions; r++) {
+            int64_t above[4], below[4];
+            memcpy(above, network.factors + 4 * r, 32), memcpy(below, network.factors + 4 * (reactions + r), 32);
+            EACH_LANE {
+                double high = PRODUCT(above), low = PRODUCT(below), kept = low > 0 ? low : 0, spare = high - kept;
+                least[k] = least[k] < spare ? least[k] : spare;
+                lowest[k] = lowest[k] < low ? lowest[k] : low;
+                sure[r * LANES + k] = total[k] + kept;
+                sums[r * LANES + k] = total[k] += high;
+            }
+        }
+        const double limit = all->limit, *order = cell + network.order * LANES;
+        const int64_t unbounded = !all->bounded;
+        EACH_LANE {
+            double next = all->time[at + k] + gap[k] / total[k], aim = pick[k] * total[k];
+            int64_t sound = (least[k] >= 0) & (total[k] < INFINITY) & !(lowest[k] < all->lowest[at + k]);
+            int64_t going = (unbounded | ((order[k] > 0) & (order[k] < INFINITY))) & (all->events[at + k] < limit);
+            all->next[at + k] = next, all->aim[at + k] = aim, all->sound[at + k] = sound ? 1.0 : 0.0;
+            pick[k] = sound & going & (next < all->end[at + k]) & (next < all->until[at + k]) ? aim : -1.0;
+        }
+        for (int64_t r = 0; r < reactions; r++) {
+            EACH_LANE {
+                fires[k] = (sums[(r - 1) * LANES + k] <= pick[k]) & (pick[k] < sure[r * LANES + k]) ? 1.0 : 0.0;
+                fires[k] = pick[k] < 0 ? 0.0 : fires[k];
+                fired[k] += fires[k];
+            }
+            for (int64_t j = network.starts[r], last = network.starts[r + 1]; j < last; j++) {
+                double *count = cell + network.touched[j] * LANES, amount = network.amounts[j];
+                EACH_LANE count[k] += fires[k] * amount;
+            }
+        }
+        uint64_t waiting = 0;
+        EACH_LANE {
+            double time = all->time[at + k], next = all->next[at + k];
+            all->time[at + k] = fired[k] > 0 ? next : time;
+            all->events[at + k] += fired[k];
+        }
+        EACH_LANE waiting |= (uint64_t)(fired[k] == 0) << (uint64_t)k;
+        return (uint32_t)waiting << at;
+    }
+
+    #define PROPOSER(name, target) \\
+        target static uint32_t name(const network_t *network, lanes_t *all) { return propose(network, all, 0, LANES); }
+    PROPOSER(together_portable, )
+    #if defined(__x86_64__)
+    PROPOSER(together_avx2, __attribute__((target("avx2"))))
+    PROPOSER(together_avx512, __attribute__((target("avx512f,avx512dq,avx512vl,avx512bw,prefer-vector-width=512"))))
+    #endif
+    #define propose_together(set, network, all) LANES_PICK(set, together)(network, all)
+    static uint32_t propose_alone(const network_t *network, lanes_t *all, int lane) {
+        return propose(network, all, lane, 1);
+    }
+    """
+    ctypedef struct lanes_t:
+        uint64_t stream[4][LANES]
+        double time[LANES]
+        double events[LANES]
+        double end[LANES]     # of the piece
+        double until[LANES]   # the next time to be recorded
+        double lowest[LANES]  # a lower bound below this calls for a shorter piece
+        double next[LANES]
+        double aim[LANES]
+        double sound[LANES]
+        double limit
+        int bounded
+        double *registers
+        double *sums
+        double *sure
+
+    uint32_t propose_together(int instructions, const network_t *network, lanes_t *lanes)
+    uint32_t propose_alone(const network_t *network, lanes_t *lanes, int lane)
+    void bytecode_run(const int64_t *code, int64_t length, double *registers, int lanes)
+    int lowest_bit "__builtin_ctz"(uint32_t bits)
+
+
+cdef enum:
+    MAX_LEVELS = 32
+    MAX_SPANS = 2048
+    CLIMB = 4  # a run climbs after passing so many more ends than it has needed rates, and descends likewise
+
+
+cdef struct span_t:
+    const double *edges
+    const double *bounds
+    int64_t rows[MAX_LEVELS]  # the first row of `bounds` of each level
+    int64_t pieces, top
+    double period
+
+
+cdef struct place_t:
+    Py_ssize_t run, filled
+    int64_t span, level, piece, balance, detours
+    double shift  # the whole periods that have passed
+
+
+@cython.final
+cdef class BoundsTable:
+    """The lower and upper bounds of each driver, in turn, in each row of `bounds`: one row for each piece of a span.
+
+    The pieces lie between the rising `edges`. If the span `repeats`, it does so for ever.
+    """
+
+    cdef span_t span
+    cdef const double[::1] edges
+    cdef const double[:, ::1] bounds
+
+    def __init__(self, edges, bounds, bint repeats):
+        levels = [np.array(bounds, dtype=float)]
+        self.edges = np.array(edges, dtype=float)
+        if not 0 < len(levels[0]) == len(edges) - 1 < 2**30 or levels[0].shape[1] % 2:
+            raise ValueError("each piece needs two bounds for each driver")
+        self.span.rows[0] = 0
+        while len(last := levels[len(levels) - 1]) > 1:
+            self.span.rows[len(levels)] = self.span.rows[len(levels) - 1] + len(last)
+            pairs = np.arange(0, len(last), 2)
+            levels.append(np.maximum.reduceat(last, pairs))
+            levels[len(levels) - 1][:, ::2] = np.minimum.reduceat(last[:, ::2], pairs)
+        self.bounds = np.ascontiguousarray(np.concatenate(levels))
+        self.span.edges, self.span.bounds = &self.edges[0], &self.bounds[0, 0]
+        self.span.pieces, self.span.top = len(edges) - 1, len(levels) - 1
+        self.span.period = self.edges[self.span.pieces] - self.edges[0] if repeats else 0
+
+
+@cython.final
+cdef class ThinnedRuns:
+    """Runs for use by one thread.
+
+    Both networks have as their species the counts, the time, and the two bounds of each of the `drivers`. `exact` has
+    the rates. `bounding` has all their upper bounds and then all their lower bounds, and the same linear forms.
+    `table(k)` gives the BoundsTable of the k-th span of time, each of which begins where the one before ends.
+    """
+
+    cdef ReactionNetwork bounding, exact
+    cdef object table
+    cdef list tables
+    cdef span_t *spans[MAX_SPANS]
+    cdef Py_ssize_t known, species, width, reactions
+    cdef double[::1] single
+    cdef const double[::1] times
+    cdef int64_t[:, :, ::1] counts
+
+    def __init__(self, ReactionNetwork bounding not None, ReactionNetwork exact not None, Py_ssize_t drivers, table):
+        self.bounding, self.exact, self.table, self.tables = bounding, exact, table, []
+        self.width, self.species, self.reactions = 2 * drivers, exact.species - 1 - 2 * drivers, exact.network.reactions
+        if bounding.network.tracked != exact.network.tracked or bounding.network.reactions != 2 * self.reactions:
+            raise ValueError("the two networks do not match")
+        if drivers < 1 or self.species < 1 or bounding.species != exact.species:
+            raise ValueError("the networks have no room for these drivers")
+        self.single = np.array(exact.values)
+
+    def run(self, int64_t[:, ::1] states, seeds, double start, times, bint bounded, double limit, pause):
+        """Move each row of `states` in place, from the time `start` to the last of the rising `times`.
+
+        If `bounded`, a run ends where its order parameter is 0 or infinite. It also ends after about `limit` proposals.
+        Returns the counts at those `times` that each run has reached, of shape (runs, times, species); the last order
+        parameters; the time at which each ended; and the events of all. Now and then `states` is brought up to date and
+        `pause` is called with the times so far. A Fault holds counts and a time at which the rates are not sound.
+        """
+        if states.shape[1] != self.species or len(seeds) != states.shape[0] or not len(times) or not start >= 0:
+            raise ValueError("each run needs a count for each species, a seed, and times")
+        counts = np.zeros((states.shape[0], len(times), self.species), dtype=np.int64)
+        orders, ends = np.zeros((2, states.shape[0]))
+        self.times, self.counts = np.array(times, dtype=float), counts
+        cdef const uint64_t[::1] seed = seeds
+        cdef double[::1] order = orders, end = ends
+        cdef Py_ssize_t size = self.bounding.values.shape[0], waiting = 0, who, k
+        cdef double[::1] memory = np.zeros((size + 2 * self.reactions + 2) * LANES)
+        cdef lanes_t lanes
+        cdef place_t places[LANES]
+        cdef const network_t *network = &self.bounding.network
+        cdef uint32_t active = 0, rest, stopped
+        cdef int lane, used = 0
+        cdef int64_t events = 0, rounds = 0
+        cdef double paused = milliseconds()
+        lanes.registers = &memory[0] + (8 - (<size_t>&memory[0] // 8) % 8)  # on a cache line
+        lanes.sums = lanes.registers + (size + 1) * LANES
+        lanes.sure = lanes.sums + self.reactions * LANES
+        lanes.limit, lanes.bounded = limit, bounded
+        for lane in range(LANES):
+            for k in range(size):
+                lanes.registers[k * LANES + lane] = self.bounding.values[k]
+            for k in range(4):
+                lanes.stream[k][lane] = 1
+            lanes.time[lane] = lanes.events[lane] = lanes.end[lane] = lanes.until[lane] = lanes.lowest[lane] = 0
+        with nogil:
+            while used or waiting < states.shape[0]:
+                while used < LANES and waiting < states.shape[0]:
+                    lane = lowest_bit(~active)
+                    for k in range(self.species):
+                        lanes.registers[k * LANES + lane] = states[waiting, k]
+                    places[lane].run = waiting
+                    self.begin(&lanes, lane, &places[lane], seed[waiting], start)
+                    active, used, waiting = active | (<uint32_t>1 << lane), used + 1, waiting + 1
+                if used > FEW:
+                    stopped = propose_together(self.bounding.instructions, network, &lanes) & active
+                else:
+                    stopped, rest = 0, active
+                    while rest:
+                        stopped |= propose_alone(network, &lanes, lowest_bit(rest))
+                        rest &= rest - 1
+                while stopped:
+                    lane, stopped = lowest_bit(stopped), stopped & (stopped - 1)
+                    if self.attend(&lanes, lane, &places[lane]):
+                        continue
+                    who = places[lane].run
+                    for k in range(self.species):
+                        states[who, k] = <int64_t>lanes.registers[k * LANES + lane]
+                    order[who], end[who] = max(lanes.registers[network.order * LANES + lane], 0), lanes.time[lane]
+                    events += <int64_t>lanes.events[lane]
+                    lanes.until[lane], active, used = -1, active & ~(<uint32_t>1 << lane), used - 1
+                rounds += 1
+                if rounds % 256 == 0 and milliseconds() - paused > PAUSE_MILLISECONDS:
+                    for lane in range(LANES):
+                        if active >> lane & 1:
+                            end[places[lane].run] = lanes.time[lane]
+                            for k in range(self.species):
+                                states[places[lane].run, k] = <int64_t>lanes.registers[k * LANES + lane]
+                    with gil:
+                        pause(ends)
+                    paused = milliseconds()
+        return counts, orders, ends, events
+
+    cdef int load(self, Py_ssize_t span) except -1 nogil:
+        """Fetch the table of a span, unless it is known."""
+        if span < self.known:
+            return 0
+        with gil:
+            if span >= MAX_SPANS:
+                raise ValueError("there are too many spans of time")
+            table: BoundsTable = self.table(span)
+            if table is None or table.bounds.shape[1] != self.width:
+                raise ValueError("the table has other drivers")
+            self.tables.append(table)
+            self.spans[span], self.known = &table.span, span + 1
+        return 0
+
+    cdef int begin(self, lanes_t *lanes, int lane, place_t *place, uint64_t seed, double start) except -1 nogil:
+        """Start a run whose counts are in the lane."""
+        cdef rng_t stream
+        cdef int k
+        rng_seed(&stream, seed)
+        for k in range(4):
+            lanes.stream[k][lane] = stream.s[k]
+        for k in range(self.species, self.bounding.species):
+            lanes.registers[k * LANES + lane] = 0
+        self.bounding.complete(lanes.registers + lane, LANES)
+        lanes.time[lane], lanes.events[lane], lanes.until[lane] = start, 0, self.times[0]
+        place.filled = place.span = place.piece = place.balance = place.detours = 0
+        self.load(0)
+        while not self.spans[place.span].period and self.spans[place.span].edges[self.spans[place.span].pieces] < start:
+            place.span += 1
+            self.load(place.span)
+        place.level, place.shift = self.spans[place.span].top, 0
+        for k in range(min(place.level, 4)):
+            self.descend(place, start)
+        self.enter(lanes, lane, place)
+        return 0
+
+    cdef inline void enter(self, lanes_t *lanes, int lane, const place_t *place) noexcept nogil:
+        """Give the lane the bounds and the end of its piece. The top piece of a span that repeats has no end."""
+        cdef const span_t *span = self.spans[place.span]
+        cdef const double *bounds = span.bounds + (span.rows[place.level] + place.piece) * self.width
+        cdef double end = place.shift + span.edges[min((place.piece + 1) << place.level, span.pieces)]
+        cdef Py_ssize_t k
+        for k in range(self.width):
+            lanes.registers[(self.species + 1 + k) * LANES + lane] = bounds[k]
+        lanes.end[lane] = INFINITY if span.period and place.level == span.top else max(end, lanes.time[lane])
+        lanes.lowest[lane] = 0 if place.level else -INFINITY
+
+    cdef inline double within(self, place_t *place, double time) noexcept nogil:
+        """The time less the whole periods that have passed."""
+        cdef const span_t *span = self.spans[place.span]
+        if span.period and place.level == span.top:
+            place.shift = floor((time - span.edges[0]) / span.period) * span.period
+        return time - place.shift
+
+    cdef inline void descend(self, place_t *place, double time) noexcept nogil:
+        """Go to that half of the piece which holds this time."""
+        cdef const span_t *span = self.spans[place.span]
+        cdef double local = self.within(place, time)
+        cdef int64_t middle = (2 * place.piece + 1) << (place.level - 1)
+        place.piece = 2 * place.piece + ((middle < span.pieces) & (local >= span.edges[min(middle, span.pieces)]))
+        place.level, place.balance = place.level - 1, 0
+
+    cdef inline int advance(self, place_t *place) except -1 nogil:
+        """Go on to the next piece."""
+        cdef const span_t *span = self.spans[place.span]
+        place.piece, place.balance = place.piece + 1, place.balance + 1
+        if place.piece << place.level >= span.pieces:
+            place.piece = 0
+            if span.period:
+                place.shift += span.period
+            else:
+                place.span += 1
+                self.load(place.span)
+                span = self.spans[place.span]
+                place.level = min(place.level, span.top)
+        if place.balance >= CLIMB and place.level < span.top:
+            place.level, place.piece, place.balance = place.level + 1, place.piece >> 1, 0
+        return 0
+
+    cdef int fail(self, lanes_t *lanes, int lane) except -1 with gil:
+        raise Fault([int(lanes.registers[k * LANES + lane]) for k in range(self.species)], lanes.time[lane])
+
+    cdef inline int attend(self, lanes_t *lanes, int lane, place_t *place) except -1 nogil:
+        """Deal with a proposal that has not fired in the lanes, and return whether the run goes on."""
+        cdef const network_t *network = &self.bounding.network
+        cdef double *cell = lanes.registers + lane
+        cdef double order = cell[network.order * LANES], aim = lanes.aim[lane], rate
+        cdef double time = lanes.next[lane] if lanes.next[lane] < lanes.end[lane] else lanes.end[lane]
+        cdef const int64_t *factor
+        cdef Py_ssize_t r = 0, k
+        cdef bint fires = True
+        if (lanes.bounded and not 0 < order < INFINITY) or lanes.events[lane] + place.detours >= lanes.limit:
+            return False
+        place.detours += 1
+        if not lanes.sound[lane]:
+            if not place.level:
+                self.fail(lanes, lane)
+            self.descend(place, lanes.time[lane])
+            self.enter(lanes, lane, place)
+            return True
+        lanes.time[lane] = time
+        while lanes.until[lane] <= time:
+            for k in range(self.species):
+                self.counts[place.run, place.filled, k] = <int64_t>cell[k * LANES]
+            place.filled += 1
+            if place.filled == self.times.shape[0]:
+                return False
+            lanes.until[lane] = self.times[place.filled]
+        if time == lanes.end[lane]:
+            self.advance(place)
+            self.enter(lanes, lane, place)
+            return True
+        for k in range(self.reactions - 1):
+            r += aim >= lanes.sums[k * LANES + lane]
+        if aim >= lanes.sure[r * LANES + lane]:
+            for k in range(network.tracked):
+                self.single[k] = cell[k * LANES]
+            self.single[self.species] = self.within(place, time)
+            bytecode_run(self.exact.network.code, self.exact.network.length, &self.single[0], 1)
+            factor = self.exact.network.factors + 4 * r
+            rate = (self.single[factor[0]] * self.single[factor[1]]) * (self.single[factor[2]] * self.single[factor[3]])
+            if not -1e-12 * lanes.sums[r * LANES + lane] <= rate < INFINITY:
+                self.fail(lanes, lane)
+            fires, place.balance = aim < lanes.sums[(r - 1) * LANES + lane] + rate, max(place.balance - 2, -CLIMB)
+            if place.balance <= -CLIMB and place.level:
+                self.descend(place, time)
+                self.enter(lanes, lane, place)
+        if fires:
+            for k in range(network.starts[r], network.starts[r + 1]):
+                cell[network.touched[k] * LANES] += network.amounts[k]
+            lanes.events[lane] += 1
+        return True
