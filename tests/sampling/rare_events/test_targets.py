@@ -160,3 +160,12 @@ def test_direct_runs_are_refused_if_hardly_any_would_arrive():
 def test_runs_that_may_never_end_are_refused(text, start, target, message):
     with pytest.raises(symsis.NotApplicableError, match=message):
         passage(text, {"N": 1}, start, target, "ffs")
+
+
+@pytest.mark.slow
+def test_a_state_off_the_way_that_sets_the_mean_is_not_passed_over():
+    """Most runs empty S by t = 200. A few lose the infection first, and make the exact ln T 32.4."""
+    rates = "0 -> S @ 0.0007136\nS -> 0 @ 0.0007136\nI -> 0 @ 0.0008572\nS + I -> 2 I @ 4.286\nI -> S @ 0.9643"
+    options = {"start": {"S": 23, "I": 20}, "target": "S = 0", "error": 0.1, "seed": 2000647, "time_limit": 12}
+    with pytest.raises(symsis.MethodError, match="pilot run"):
+        symsis.passage(symsis.parse_model(rates), {"N": 38}, method="ffs", **options)

@@ -149,7 +149,7 @@ class _BinPilot:
             same = all(0 <= len(new) - len(old) <= 2 for new, old in zip(axes, grown.axes, strict=True))
             new_importance = solution.importances[len(ensemble.points) :].sum() / solution.importances.sum()
             agreed = np.abs(found - before).max() < 0.2 + 3 * error
-            sound = solution.guessed < 0.05 and error < 0.5 and not self.unexplored
+            sound = solution.guessed < 0.05 and error < 0.5 and not self.unexplored and self._lifetimes_known(chain)
             steady_rounds = steady_rounds + 1 if same and sound and agreed and new_importance < 0.03 else 0
             logging.getLogger("symsis").debug(
                 "pilot: %d steps, %d bins, ln T = %.2f, ln P = %.2f, ± %.2f", steps, chain.size, *found, error
@@ -168,6 +168,14 @@ class _BinPilot:
             if same and (new_importance < 0.1 or not sound):
                 steps = math.ceil(steps * 1.4)
             before = found
+
+    def _lifetimes_known(self, chain: BinChain) -> bool:
+        """Whether the time to a target from each basis state rests on walks that were seen, and not on guesses.
+
+        A state far off the way, such as that without infection, may set the mean though few runs get there.
+        """
+        others = np.eye(self.entries)[1:] if self.search is not None else ()
+        return all(chain.solve(source).guessed < 0.1 for source in others)
 
     def _limit(self, diagnostics: BinDiagnostics, unfinished: float) -> int:
         """Lengthen the walks if many are `unfinished`, unless a coordinate is quicker than the order parameter."""
