@@ -54,6 +54,8 @@ class ThresholdProblem:
     hysteresis: bool
     relative: bool
     """Whether the target error is a share of the threshold."""
+    valued: bool = False
+    """Whether the control has a value of its own, rather than a placeholder."""
 
     def in_steps(self) -> System:
         """Return the system with a value of the control at which its constants are probabilities, if there is one."""

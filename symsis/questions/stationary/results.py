@@ -100,6 +100,8 @@ class CriticalPoint(Assessed):
     """The prevalence at the end of the upper branch."""
     caveats: tuple[Caveat, ...] = ()
     """Reservations about this answer; a serious one makes `reliable` false."""
+    reproduction_number: float | None = None
+    """For periodic rates, if the control has a value: R₀ there, by which new infections exceed the threshold."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -112,6 +114,8 @@ class Threshold(Result):
     """The name of the parameter that varies."""
     _title: Text
     _offered: Sequence[str]
+    _value: float | None = None
+    """The value of the control at which R₀ is given."""
 
     _quantity = ("threshold", "threshold")
 
@@ -119,7 +123,9 @@ class Threshold(Result):
         return row_of(self.rows, method)
 
     def _rows(self) -> list[Record]:
-        return [asdict(row) | trust_record(row.caveats) for row in self.rows]
+        records = [asdict(row) | trust_record(row.caveats) for row in self.rows]
+        unused = "reproduction_number" if self._value is None else None
+        return [{key: value for key, value in record.items() if key != unused} for record in records]
 
     def _report(self) -> Report:
         control, rows = parameter(self.control), self.rows
@@ -127,6 +133,7 @@ class Threshold(Result):
             ("method", [row.method for row in rows]),
             (("threshold in ", control), [rounded(row.threshold, row.stderr) for row in rows]),
             ("standard error", [rounded(row.stderr, row.stderr) for row in rows]),
+            (("R₀ at ", control, " = ", self._value or 0), [rounded(row.reproduction_number, None) for row in rows]),
             ("upper branch ends at", [rounded(row.fold, 10 * FOLD_ERROR * row.threshold) for row in rows]),
             ("with prevalence", [rounded(row.fold_prevalence, 0.1) for row in rows]),
             caveat_column(rows),

@@ -5,6 +5,8 @@ from dataclasses import replace
 
 from symsis.caveats import caveat_notes
 from symsis.errors import InputError
+from symsis.model.model import Model
+from symsis.names import canonical
 from symsis.questions.methods import run_methods
 from symsis.questions.setup import (
     ModelLike,
@@ -15,10 +17,12 @@ from symsis.questions.setup import (
     control_name,
     sampling_options,
     set_up,
+    timed_model,
 )
 from symsis.questions.stationary.methods import METHODS, chosen_methods
-from symsis.questions.stationary.problem import PLACEHOLDER, ThresholdProblem
-from symsis.questions.stationary.results import Threshold
+from symsis.questions.stationary.problem import PLACEHOLDER, StationaryMethod, ThresholdProblem
+from symsis.questions.stationary.results import CriticalPoint, Threshold
+from symsis.systems.values import split_values
 from symsis.watch import Progress, Watch
 
 
@@ -37,6 +41,9 @@ def threshold(
     progress: Progress | None = None,
 ) -> Threshold:
     """Find the value of one parameter at which a small infection begins to grow.
+
+    For periodic rates that is where its Floquet multiplier is 1, by "mf" and "qmf". Other rates that change in time
+    have no threshold.
 
     Parameters
     ----------
@@ -90,7 +97,7 @@ def threshold(
     watch = Watch(time_limit, progress)
     methods, model = chosen_methods(method, mixed=network is None), as_model(model)
     model.extinct  # noqa: B018  (an error where nothing can die out)
-    control = control_name(model, control)
+    control = _control(model, values, control)
     if hysteresis and not any(each.finds_fold for each in methods):
         *others, last = (each.name for each in METHODS if each.finds_fold)
         raise InputError(
@@ -98,13 +105,22 @@ def threshold(
             "'symsis bifurcations' finds the folds of the rate equations"
         )
     sized = network is None and all(each.needs_size for each in methods)
-    setup = set_up(model, values, network=network, counts=sized, placeholders={control: PLACEHOLDER})
+    setup = set_up(model, values, network=network, counts=sized, placeholders={control: PLACEHOLDER}, timed=True)
+    valued = control not in setup.unset
+    if valued and setup.system.in_time is None and setup.system.values[control] == 0:  # it may be an amplitude
+        others = {name: value for name, value in (values or {}).items() if canonical(str(name)) != control}
+        moved = set_up(model, {**others, control: PLACEHOLDER}, network=network, counts=sized, timed=True)
+        setup, valued = (setup, valued) if moved.system.in_time is None else (moved, False)
+    value = setup.system.values[control] if valued and setup.system.in_time is not None else None
     setup, seed = replace(setup, unset=(*setup.unset, control)), chosen_seed(seed)
     sampling = sampling_options("", seed, 0.02 if error is None else error, workers, watch)
-    problem = ThresholdProblem(setup, watch, sampling, control, hysteresis, relative=error is None)
-    found, left_out, complete = run_methods(
-        methods, lambda each, clock: each.threshold(problem, clock), watch, by_name=method is not None
-    )
+    problem = ThresholdProblem(setup, watch, sampling, control, hysteresis, relative=error is None, valued=valued)
+
+    def run(each: StationaryMethod, clock: Watch) -> CriticalPoint:
+        each.require_rates(setup.system)
+        return each.threshold(problem, clock)
+
+    found, left_out, complete = run_methods(methods, run, watch, by_name=method is not None)
     return Threshold(
         about=setup.about(control=control, seed=seed if any(METHODS[name].samples for name in found) else None),
         notes=(*caveat_notes(found.values()), *left_out),
@@ -113,4 +129,13 @@ def threshold(
         control=control,
         _title=setup.title("Threshold"),
         _offered=METHODS.names,
+        _value=value,
     )
+
+
+def _control(model: Model, values: Values | None, control: str | None) -> str:
+    """The parameter that varies. By default it is neither the time nor π, unless every other name has a value."""
+    given = {*model.defaults, *split_values(model, values)[0]}
+    if control is None and set(model.rate_parameters[1:]) - given:
+        model = timed_model(model, values)
+    return control_name(model, control)

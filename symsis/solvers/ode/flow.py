@@ -10,7 +10,7 @@ from symsis.arrays import Floats, Mask
 from symsis.errors import InputError, MethodError, NotApplicableError
 from symsis.model.writing import state_text
 from symsis.solvers.linear.jacobian import diagonal_blocks, is_dense, scales
-from symsis.solvers.ode.legs import Leg, legs
+from symsis.solvers.ode.legs import Leg, legs, unchecked_rates
 from symsis.solvers.ode.troughs import levels, levels_soon, supply, vanishing, vanishing_between_imports
 from symsis.systems.face import Face, present
 from symsis.systems.staircases import may_jump
@@ -78,6 +78,7 @@ def _leg_steps(
     x0, directions = y[:size], y[size:].reshape(-1, size)
     extra, moments = len(directions), leg.moments(system)
     varying = None if system.in_time is None else system.in_time.varying
+    doubtful = unchecked_rates(system)
     if not np.isfinite(leg.held(system, time).rates(x0)).all():
         raise _undefined(system, x0, time)
     side = size if is_dense(system) else system.width
@@ -136,8 +137,8 @@ def _leg_steps(
             if solver.status == "failed" or solver.t <= time or not np.abs(solver.y[:size]).max() < MAX_DENSITY:
                 raise _failure(system, x0, y[:size], time)
             time, y, count = solver.t, solver.y, count + 1
-            if varying is not None:
-                _check_rates(system, leg, varying, solver)
+            if doubtful.any():
+                _check_rates(system, leg, doubtful, solver)
             if count % 16 == 0 or not is_dense(system) or solver.status == "finished":
                 watch.check("integrating the rate equations")
                 _check_signs(system, x0, y[:size], time)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from symsis.arrays import Mask
 from symsis.systems.schedule import Schedule
 from symsis.systems.system import System
 
@@ -42,6 +43,13 @@ def legs(system: System, start: float, end: float) -> list[Leg]:
     if (schedule := system.in_time) is None or end <= start:
         return [Leg(start, end)]
     return [leg._replace(start=max(leg.start, start)) for leg in _legs(schedule, end) if leg.end - leg.margin > start]
+
+
+def unchecked_rates(system: System) -> Mask:
+    """Mark the rates that change in time and whose sign depends on the counts, so that `legs` cannot vouch for it."""
+    if (schedule := system.in_time) is None:
+        return np.zeros(len(system.jumps), dtype=bool)
+    return schedule.varying & np.array([parts is None or not parts[1].is_nonnegative for parts in schedule.separated])
 
 
 @lru_cache(maxsize=16)

@@ -12,9 +12,9 @@ from symsis.systems.face import present
 from symsis.systems.system import System
 from symsis.watch import Watch
 
-_WHOLE_MONODROMY = 24
+WHOLE_MONODROMY = 24
 """Up to this dimension the whole monodromy matrix is integrated; beyond it, only its products."""
-_NEUTRAL = 1e-6
+NEUTRAL = 1e-6
 """A Floquet multiplier whose modulus is this near 1 cannot be told from it."""
 
 
@@ -26,7 +26,7 @@ class Orbit:
     """One state on it."""
     period: float
     multiplier: float
-    """The largest modulus of a Floquet multiplier, leaving out the 1 of the direction of motion."""
+    """The largest modulus of a Floquet multiplier, leaving out the 1 that constant rates give along the orbit."""
     times: Floats
     densities: Floats
     """The mean density of each species at those times, over one period."""
@@ -35,11 +35,11 @@ class Orbit:
 
     @property
     def stable(self) -> bool:
-        return self.multiplier < 1 - _NEUTRAL
+        return self.multiplier < 1 - NEUTRAL
 
     @property
     def neutral(self) -> bool:
-        return abs(self.multiplier - 1) <= _NEUTRAL
+        return abs(self.multiplier - 1) <= NEUTRAL
 
 
 class _PeriodMap:
@@ -50,7 +50,7 @@ class _PeriodMap:
         self.units = np.maximum(x, 1e-100) if system.blocks == 1 else scales(system, x)
         self.units = np.where(x > 0, self.units, scales(system, x))
         self.accuracy = 1e-11 if system.blocks == 1 else 1e-9 if is_dense(system) else 1e-8
-        whole = system.dimension <= _WHOLE_MONODROMY
+        whole = system.dimension <= WHOLE_MONODROMY
         self.end, pushed = self._run(np.eye(len(x)) if whole else np.zeros((0, len(x))), self.accuracy)
         self.matrix = pushed.T if whole else None
         velocity = system.drift(x) / self.units
@@ -114,7 +114,7 @@ def shoot(system: System, x: Floats, period: float, watch: Watch) -> Orbit:
         if travel < 1e-5 or miss > 10 * last:  # a steady state is periodic too
             break
         if miss < 100 * flow.accuracy or (0.5 * last < miss < 1e4 * flow.accuracy):
-            return _traced(flow)
+            return traced(system, x, period, flow.multiplier(), watch, flow.accuracy)
         step, last = flow.correction(gap), miss
         step *= min(1, 0.3 / np.abs(step).max())
         x = np.where(active, np.maximum(x + flow.units * step[:-1], 0.1 * x), 0)
@@ -122,11 +122,10 @@ def shoot(system: System, x: Floats, period: float, watch: Watch) -> Orbit:
     raise MethodError("shooting found no periodic orbit near the state that it started from")
 
 
-def _traced(flow: _PeriodMap) -> Orbit:
+def traced(system: System, x: Floats, period: float, multiplier: float, watch: Watch, accuracy: float) -> Orbit:
     """Integrate a converged orbit once more to record its course and its extremes."""
-    system = flow.system
-    times, densities = [0.0], [system.mean_densities(flow.x)]
-    for solver in steps(system, flow.x, flow.period, flow.watch, flow.accuracy):
+    times, densities = [0.0], [system.mean_densities(x)]
+    for solver in steps(system, x, period, watch, accuracy):
         between = solver.dense_output()
         for time in np.linspace(solver.t_old, solver.t, 5)[1:]:
             times.append(time)
@@ -134,7 +133,7 @@ def _traced(flow: _PeriodMap) -> Orbit:
     at, course = np.array(times), np.array(densities)
     low = np.array([-_peak(at, -column) for column in course.T])
     high = np.array([_peak(at, column) for column in course.T])
-    return Orbit(flow.x, float(flow.period), flow.multiplier(), at, course, np.maximum(low, 0), high)
+    return Orbit(x, float(period), multiplier, at, course, np.maximum(low, 0), high)
 
 
 def _peak(times: Floats, values: Floats) -> float:

@@ -52,6 +52,18 @@ def initial_state(system: System, *, healed: bool = False) -> Floats:
     return x
 
 
+def disease_free_start(system: System) -> Floats:
+    """The state from which the population is let settle without the species that die out."""
+    infected, x = system.infected, initial_state(system, healed=True)
+    if system.prevalence(x) != 0:
+        names = ", ".join(system.model.extinct)
+        raise NotApplicableError(f"there is no disease-free state: a conserved sum keeps {names} from dying out")
+    if not system.model.closed and not x.any() and not infected.all():
+        seeded = 1.0 * (np.arange(len(x)) == np.argmin(infected))
+        x = seeded if system.physical(seeded) else x  # a conserved total may leave no room
+    return x
+
+
 def disease_free_state(system: System, watch: Watch | None = None) -> Floats:
     """The steady state into which the population settles without the species that die out.
 
@@ -59,14 +71,9 @@ def disease_free_state(system: System, watch: Watch | None = None) -> Floats:
     any, that in which everybody is susceptible.
     """
     infected, names = system.infected, ", ".join(system.model.extinct)
-    x = initial_state(system, healed=True)
-    if system.prevalence(x) != 0:
-        raise NotApplicableError(f"there is no disease-free state: a conserved sum keeps {names} from dying out")
+    x = disease_free_start(system)
     if infected.all():
         return x
-    if not system.model.closed and not x.any():
-        seeded = 1.0 * (np.arange(len(x)) == np.argmin(infected))
-        x = seeded if system.physical(seeded) else x  # a conserved total may leave no room
     try:
         x = settle(system, x, watch or Watch())
         absent = (x == 0) & ~infected
@@ -80,7 +87,7 @@ def disease_free_state(system: System, watch: Watch | None = None) -> Floats:
     return x
 
 
-def _require_linear(system: System, free: Floats) -> None:
+def require_linear(system: System, free: Floats) -> None:
     """Refuse rates that jump as soon as there is any infection, as ceil(I/10) does, for they have no slope there."""
     small = system.infected * scales(system, free).max() / max(system.size, 1) * 1e-9
     once, twice = (np.abs(system.drift(free + times * small))[system.infected].sum() for times in (1, 2))
@@ -110,7 +117,7 @@ class GrowthRate:
         self.system, self.watch = system, watch or Watch()
         self.state = disease_free_state(system, self.watch)
         if may_jump(system.model):
-            _require_linear(system, self.state)
+            require_linear(system, self.state)
         self.noise = 0.0
         """The rounding error of the last answer."""
         self._mode: Floats | None = None

@@ -1,10 +1,13 @@
 """The methods that solve rate equations in continuous time."""
 
 from abc import abstractmethod
+from contextlib import suppress
 
+from symsis.errors import NotApplicableError
 from symsis.questions.stationary.problem import PrevalenceProblem, StationaryMethod, ThresholdProblem, steady_share
 from symsis.questions.stationary.results import CriticalPoint, SteadyShare
 from symsis.solvers.ode.trajectories import settle
+from symsis.solvers.steady.floquet import periodic_threshold, reproduction_number
 from symsis.solvers.steady.threshold import threshold
 from symsis.systems.system import System
 from symsis.watch import Watch
@@ -14,6 +17,7 @@ class _RateEquations(StationaryMethod):
     """The prevalence is where the equations settle, and the threshold where their disease-free state turns unstable."""
 
     nodewise: bool
+    timed = True
 
     @abstractmethod
     def equations(self, system: System) -> System:
@@ -24,7 +28,14 @@ class _RateEquations(StationaryMethod):
         return steady_share(self.name, system, settle(system, problem.start(system), watch), nodewise=self.nodewise)
 
     def threshold(self, problem: ThresholdProblem, watch: Watch) -> CriticalPoint:
-        return CriticalPoint(self.name, threshold(self.equations(problem.setup.system), problem.control, watch))
+        system = self.equations(problem.setup.system)
+        if system.in_time is None:
+            return CriticalPoint(self.name, threshold(system, problem.control, watch))
+        critical, number = periodic_threshold(system, problem.control, watch), None
+        if problem.valued:
+            with suppress(NotApplicableError):  # no disease-free orbit at the control's own value
+                number = reproduction_number(system, watch)
+        return CriticalPoint(self.name, critical, reproduction_number=number)
 
 
 class MeanField(_RateEquations):
