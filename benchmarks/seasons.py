@@ -1,5 +1,7 @@
 """What rates that change in time add to the cost of an event, on one core."""
 
+import math
+
 import symsis
 from benchmarks.measure import Row, show, timed
 
@@ -13,7 +15,7 @@ def main() -> list[Row]:
         seconds, result = timed(
             lambda: symsis.simulate(model, values, start=start, until=4e5 / size, points=2, runs=256, seed=1, workers=1)
         )
-        return seconds / result.events
+        return seconds / (result.events or math.nan)
 
     costs = {size: (1e9 * event_seconds(0.3, size), 1e9 * event_seconds(0, size)) for size in (40, 10_000)}
     return [

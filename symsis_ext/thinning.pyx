@@ -296,18 +296,18 @@ cdef class ThinnedRuns:
                     paused = milliseconds()
         return counts, orders, ends, events
 
-    cdef int load(self, Py_ssize_t span) except -1 nogil:
-        """Fetch the table of a span, unless it is known."""
-        if span < self.known:
-            return 0
-        with gil:
-            if span >= MAX_SPANS:
-                raise ValueError("there are too many spans of time")
-            table: BoundsTable = self.table(span)
-            if table is None or table.bounds.shape[1] != self.width:
-                raise ValueError("the table has other drivers")
-            self.tables.append(table)
-            self.spans[span], self.known = &table.span, span + 1
+    cdef inline int load(self, Py_ssize_t span) except -1 nogil:
+        """Fetch the table of a span unless it is known, in which case other threads are not held up."""
+        return 0 if span < self.known else self.fetch(span)
+
+    cdef int fetch(self, Py_ssize_t span) except -1 with gil:
+        if span >= MAX_SPANS:
+            raise ValueError("there are too many spans of time")
+        cdef BoundsTable table = self.table(span)
+        if table is None or table.bounds.shape[1] != self.width:
+            raise ValueError("the table has other drivers")
+        self.tables.append(table)
+        self.spans[span], self.known = &table.span, span + 1
         return 0
 
     cdef int begin(self, lanes_t *lanes, int lane, place_t *place, uint64_t seed, double start) except -1 nogil:
@@ -327,7 +327,7 @@ cdef class ThinnedRuns:
             place.span += 1
             self.load(place.span)
         place.level, place.shift = self.spans[place.span].top, 0
-        for k in range(min(place.level, 4)):
+        for _ in range(min(place.level, 4)):
             self.descend(place, start)
         self.enter(lanes, lane, place)
         return 0
