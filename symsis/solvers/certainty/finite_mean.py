@@ -71,6 +71,8 @@ def _require_in_time(system: System, start: Ints | None, watch: Watch) -> None:
     assert schedule is not None
     if late_moment(schedule) is None and system.in_counts is None and system.on_nodes is None:
         return
+    if schedule.settling is not None:
+        schedule.require_valid(2 * sum(schedule.settling) + 1)
     typical, generous = stand_ins(system)
     averaged = schedule.settling is not None and generous is typical and system.width == 1
     if averaged or late_moment(schedule) is not None:

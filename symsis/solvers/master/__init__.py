@@ -4,5 +4,6 @@
 of the `region` before the target, sorts out the `ends` of a run and eliminates the states in a `band`, in a good
 `order`; or it takes a `birth_death` chain in one pass. An unbounded population gets a `cut_off`, which `truncation`
 raises, and `beyond` checks that nothing important lies past it. `limits` refuses what is too large. `wells` finds the
-peaks of a distribution, and `transient` follows one in time.
+peaks of a distribution, and `transient` follows one in time. `timed` serves rates that change, for which
+`stand_ins` gives constant systems with the same moves.
 """

@@ -8,6 +8,7 @@ from symsis.arrays import Floats, Ints
 from symsis.errors import NotApplicableError
 from symsis.solvers.master.birth_death import ExactTime, birth_death_time, is_birth_death
 from symsis.solvers.master.limits import CUT_OFF_TOLERANCE, WorkBudget, impossible
+from symsis.solvers.master.stand_ins import held_if_constant
 from symsis.solvers.master.states import site_chain
 from symsis.systems.passive import essential
 from symsis.systems.system import System
@@ -41,7 +42,11 @@ def exact_time(system: System, start: Ints, watch: Watch, within: float | None =
     to take more than `within` seconds is refused.
     """
     budget, reduced = WorkBudget(watch, within), essential(system)
-    system, start = reduced.system, _living(system, start)[reduced.kept]
+    system, start = held_if_constant(reduced.system), _living(system, start)[reduced.kept]
+    if system.in_time is not None:
+        from symsis.solvers.master.timed.mean import timed_mean
+
+        return timed_mean(system, start, budget)
     if (mixed := system.in_counts) is not None and is_birth_death(mixed):
         return birth_death_time(mixed, start, budget)
     solved, note = solve_chain(system, start, budget)

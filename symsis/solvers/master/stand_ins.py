@@ -7,7 +7,6 @@ import numpy as np
 import sympy
 
 from symsis.arrays import Floats
-from symsis.model.model import Model
 from symsis.model.reaction import Reaction
 from symsis.model.symbols import parameter, with_size
 from symsis.systems.schedule import Schedule
@@ -26,6 +25,11 @@ class StandIns(NamedTuple):
     """Whatever can happen in it can happen in the true system. Periodic rates have their means in it."""
     generous: System
     """Whatever can happen in the true system from then on can happen in it. It is `typical` if that does as much."""
+
+
+def held_if_constant(system: System) -> System:
+    """The system with plain constant rates if, at its values, none of them changes in time; else itself."""
+    return system.frozen() if system.in_time is not None and not system.in_time.drivers else system
 
 
 def late_moment(schedule: Schedule) -> float | None:
@@ -57,6 +61,11 @@ def stand_ins(system: System) -> StandIns:
     return StandIns(first, first if all(a is b for a, b in pairs) else _rebuilt(system, generous))
 
 
+def unhindered(system: System) -> System:
+    """The system in which every reaction follows mass action with the constant 1."""
+    return _rebuilt(system, [Reaction(r.reactants, r.products, constant=sympy.S.One) for r in system.model.reactions])
+
+
 def _replaced(
     system: System,
     schedule: Schedule,
@@ -69,7 +78,7 @@ def _replaced(
     if not reaction.rate.has(schedule.symbol):
         return reaction, reaction
     sides = reaction.reactants, reaction.products
-    unhindered = Reaction(*sides, constant=sympy.S.One)
+    free = Reaction(*sides, constant=sympy.S.One)
     if reaction.constant is not None and not reaction.constant.xreplace(with_size(system.exact_values)).free_symbols - {
         schedule.symbol
     }:
@@ -79,10 +88,10 @@ def _replaced(
     else:
         moments = times[:: -(-len(times) // _MOMENTS)]
         rates = [reaction.rate.xreplace({schedule.symbol: _rational(time)}) for time in moments]
-        return Reaction(*sides, rate=sympy.Add(*rates) / len(rates)), unhindered
+        return Reaction(*sides, rate=sympy.Add(*rates) / len(rates)), free
     mean = float(np.nan_to_num(schedule.bounds(parts[0], times, times)[0] @ weights))
     typical = Reaction(*sides, **{kind: _rational(mean) * parts[1] if mean else parameter(_OFF) * parts[1]})
-    return typical, typical if mean or schedule.settling is not None else unhindered
+    return typical, typical if mean or schedule.settling is not None else free
 
 
 def _rational(number: float) -> sympy.Rational:

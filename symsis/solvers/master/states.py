@@ -1,7 +1,7 @@
 """The states of a master equation and the rates between them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,6 +32,8 @@ class AbsorbingChain:
     rates: Floats
     start: Mask
     """The start is any of these states, with equal probability."""
+    reactions: Ints | None = None
+    """The reaction of each transition, in a chain as it was listed."""
 
 
 def _numbered(system: System, counts: Ints, size: int, endless: bool) -> Ints:
@@ -44,12 +46,18 @@ def _numbered(system: System, counts: Ints, size: int, endless: bool) -> Ints:
 
 
 def mixed_chain(
-    system: CountSystem, start: Ints, cut_off: Mapping[str, int], budget: WorkBudget, *, endless: bool = False
+    system: CountSystem,
+    start: Ints,
+    cut_off: Mapping[str, int],
+    budget: WorkBudget,
+    *,
+    endless: bool = False,
+    firing: Callable[[Ints], Floats] | None = None,
 ) -> AbsorbingChain:
     """The chain of a well-mixed population, on all counts that the conserved sums and the cut-off allow.
 
     A rate that is not valid is left out here. The caller checks the rates of the states that can be reached.
-    An `endless` chain has no target.
+    An `endless` chain has no target. `firing` gives rates from counts, in place of the system's own.
     """
     free = system.free_indices
     points = _lattice(system, start, cut_off, budget)
@@ -66,16 +74,17 @@ def mixed_chain(
     moves = []
     for low in range(0, len(counts), _CHUNK):
         budget.check()
-        rates = system.propensities(counts[low : low + _CHUNK], reached=False)
+        chunk = counts[low : low + _CHUNK]
+        rates = system.propensities(chunk, reached=False) if firing is None else firing(chunk)
         states, reactions = np.nonzero((rates > 0) & (rates < np.inf))
         sources = low + states
         wanted = keys[sources] + (system.jumps @ strides)[reactions]
         targets = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
         out = keys[targets] != wanted
         targets[out] = _numbered(system, counts[sources[out]] + system.changes[reactions[out]], len(keys), endless)
-        moves.append((sources, targets, rates[states, reactions]))
-    sources, targets, rates = map(np.concatenate, zip(*moves, strict=True))
-    return AbsorbingChain(counts, sources, targets, rates, (counts == start).all(axis=1))
+        moves.append((sources, targets, rates[states, reactions], reactions))
+    sources, targets, rates, reactions = map(np.concatenate, zip(*moves, strict=True))
+    return AbsorbingChain(counts, sources, targets, rates, (counts == start).all(axis=1), reactions)
 
 
 def _lattice(system: CountSystem, start: Ints, cut_off: Mapping[str, int], budget: WorkBudget) -> Ints:
@@ -136,6 +145,6 @@ def site_chain(system: NodeSystem, start: Ints, budget: WorkBudget, *, endless: 
         rates = system.rates(certain.reshape(len(certain), -1))
         states, sites, reactions = np.nonzero(rates > 0)
         targets = numbers[keys[low + states] + shifts[reactions] * strides[sites]]
-        moves.append((low + states, targets, rates[states, sites, reactions]))
-    sources, targets, rates = map(np.concatenate, zip(*moves, strict=True))
-    return AbsorbingChain(counts, sources, targets, rates, (counts == start).all(axis=1))
+        moves.append((low + states, targets, rates[states, sites, reactions], reactions))
+    sources, targets, rates, reactions = map(np.concatenate, zip(*moves, strict=True))
+    return AbsorbingChain(counts, sources, targets, rates, (counts == start).all(axis=1), reactions)

@@ -7,11 +7,12 @@ from symsis.watch import Watch
 
 
 class Exact(ExtinctionMethod):
-    """First passage in the master equation, solved to rounding error by eliminating its states."""
+    """First passage in the master equation, solved to rounding error by eliminating its states, or followed in time."""
 
     name = "exact"
     summary = "the master equation"
     rank = 0
+    timed = True
 
     def run(self, problem: Problem, watch: Watch) -> ExtinctionTime:
         from symsis.solvers.master.solve import exact_time

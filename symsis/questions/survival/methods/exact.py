@@ -12,6 +12,7 @@ from symsis.errors import MethodError, NotApplicableError
 from symsis.questions.first_passage.problem import Problem
 from symsis.questions.survival.curve import SHARES, Quantile, SurvivalCurve, never, no_quantile
 from symsis.questions.survival.problem import NEARLY_ALL, Horizon, SurvivalMethod, SurvivalProblem
+from symsis.systems.passive import essential
 from symsis.watch import Watch
 
 if TYPE_CHECKING:
@@ -39,14 +40,23 @@ class ExactSurvival(SurvivalMethod):
 
     name = "exact"
     summary = "the master equation"
+    timed = True
 
     def horizon(self, problem: SurvivalProblem, watch: Watch) -> Horizon:
+        if _changes_in_time(problem.passage):
+            from symsis.questions.survival.methods.exact_in_time import horizon_in_time
+
+            return horizon_in_time(problem.passage)
         law, latest, _ = problem.passage.once(_SetUpUntil(None))
         log_probability = law.log_probability
         time = None if log_probability is None else law.time_of(log_probability + math.log(NEARLY_ALL), latest, 3)
         return Horizon(math.inf if time is None else math.log(time))
 
     def run(self, problem: SurvivalProblem, times: Floats, watch: Watch) -> SurvivalCurve:
+        if _changes_in_time(problem.passage):
+            from symsis.questions.survival.methods.exact_in_time import curve_in_time
+
+            return curve_in_time(self.name, problem.passage, times)
         transient = problem.passage.once(_SetUpUntil(problem.until))
         curve = transient.law.at(times[1:])
         logs = [np.append(0, curve.log_survival), np.append(-np.inf, curve.log_complement)]
@@ -60,6 +70,12 @@ class ExactSurvival(SurvivalMethod):
             logs = [np.where(useless & ~early, -np.inf, logs[0]), np.where(useless & early, -np.inf, logs[1])]
         quantiles = tuple(_quantile(transient, share) for share in SHARES[::-1])[::-1]
         return SurvivalCurve(self.name, times, logs[0], logs[1], None, quantiles, caveats)
+
+
+def _changes_in_time(problem: Problem) -> bool:
+    """Whether a rate changes on which the target depends."""
+    schedule = problem.system.in_time and essential(problem.system).system.in_time
+    return schedule is not None and bool(schedule.drivers)
 
 
 def _quantile(transient: "Transient", share: float) -> Quantile:

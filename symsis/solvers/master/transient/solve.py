@@ -11,6 +11,7 @@ from symsis.errors import InputError, MethodError, NotApplicableError
 from symsis.model.writing import state_text
 from symsis.solvers.master.cut_off import first_cut_off, unbounded_species
 from symsis.solvers.master.limits import MAX_STATES, TooLargeError, WorkBudget
+from symsis.solvers.master.stand_ins import held_if_constant
 from symsis.solvers.master.states import AbsorbingChain, mixed_chain, site_chain
 from symsis.solvers.master.transient.generator import EDGE, TARGET, Generator
 from symsis.solvers.master.transient.law import LONGEST, PassageLaw
@@ -50,7 +51,7 @@ def passage_law(system: System, start: Ints, until: float | None, watch: Watch, 
     if until is not None and until > LONGEST:
         raise NotApplicableError(f"it follows times up to {LONGEST:g}")
     budget, reduced = WorkBudget(watch, within), essential(system)
-    system, start = reduced.system, np.asarray(start, dtype=np.int64)[reduced.kept]
+    system, start = held_if_constant(reduced.system), np.asarray(start, dtype=np.int64)[reduced.kept]
     if (mixed := system.in_counts) is not None:
         return _cut_off_law(mixed, start, until, budget)
     return Transient(_law(system, start, site_chain(system.require_nodes(), start, budget), budget, 0), LONGEST, "")
