@@ -58,6 +58,7 @@ class GillespieEnsemble(CourseMethod):
     name = "gillespie"
     summary = "stochastic runs"
     samples = True
+    timed = True
 
     def run(self, problem: CourseProblem, watch: Watch) -> TimeCourses:
         process = process_for(problem.setup.system, start_counts(problem.setup, watch), discrete=self.discrete)
@@ -79,6 +80,7 @@ class OdeSolution(CourseMethod):
 
     name = "ode"
     summary = "the rate equations"
+    timed = True
 
     def run(self, problem: CourseProblem, watch: Watch) -> TimeCourses:
         system, seed = problem.setup.system, problem.scatter
