@@ -156,6 +156,7 @@ def test_the_curve_of_an_outbreak_ends_when_its_runs_have():
     assert np.trapezoid(curve.survival, curve.times) == pytest.approx(mean, rel=0.01)
 
 
+@slow
 def test_seasons_on_which_the_target_does_not_depend():
     reactions = model("I -> R @ 2\nR -> V @ 1 + cos(t)\nextinct: I")
     assert exact(reactions, 1, {"I": 1}).log_time == pytest.approx(math.log(0.5))
@@ -163,6 +164,19 @@ def test_seasons_on_which_the_target_does_not_depend():
     assert curve.log_survival[-1] == pytest.approx(-2)
 
 
+@slow
+def test_a_complete_graph_is_well_mixed():
+    nodes = symsis.extinction(sis(f"{SEASONS}/5"), network=nx.complete_graph(5), start={"I": 2}, method="exact")
+    assert nodes["exact"].log_time == pytest.approx(exact(sis(SEASONS), 5, {"I": 2}).log_time, abs=2e-5)
+
+
+@slow
+def test_a_stage_that_is_a_million_times_as_fast_hardly_counts():
+    seis = model(f"S + I -> E + I @ {SEASONS}\nE -> I @ 1e6\nI -> S @ 1\nextinct: E, I")
+    assert exact(seis, 8, {"I": 4}).log_time == pytest.approx(exact(sis(SEASONS), 8, {"I": 4}).log_time, abs=2e-5)
+
+
+@slow
 def test_nodes_without_contagion_recover_on_their_own():
     reactions = sis("if(t < 1000, 0, 1)", "if(t < 1, 0, 2)")
     found = symsis.extinction(reactions, network=nx.path_graph(3), start={"I": 3}, method="exact")["exact"]
