@@ -57,6 +57,9 @@ class _LatexFormulaPrinter(LatexPrinter):
         inner = self._print(call.args[0])
         return rf"\ln{{{inner}}}" if call.args[0].is_Atom else rf"\ln{self._add_parens(inner)}"
 
+    def _print_Mod(self, remainder: Any, exp: Any = None) -> str:
+        return rf"\operatorname{{mod}}{self._add_parens(', '.join(map(self._print, remainder.args)))}"
+
     def _print_And(self, conditions: Any) -> str:
         return self._print_LogOp(conditions.args, r"\text{ and }")
 

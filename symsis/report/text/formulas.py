@@ -85,6 +85,9 @@ class _UnicodePrinter(StrPrinter):
         name = call.func.__name__
         return f"{_FUNCTIONS.get(name) or name_text(name)}({self.stringify(call.args, ', ')})"
 
+    def _print_Mod(self, remainder: Any) -> str:
+        return f"mod({self.stringify(remainder.args, ', ')})"
+
     _print_LatticeOp = _print_Function
 
     def _print_Relational(self, relation: Any) -> str:
