@@ -8,14 +8,15 @@ import numpy as np
 from symsis.arrays import Floats
 from symsis.model.smoothness import refuse_staircases
 from symsis.model.symbols import count
-from symsis.questions.dynamics.portrait import portrait
+from symsis.questions.dynamics.portrait import portrait, seasonal_portrait
 from symsis.questions.result import Result
-from symsis.questions.setup import ModelLike, Start, Values, set_up, tally_notes
+from symsis.questions.setup import ModelLike, Setup, Start, Values, set_up, tally_notes
 from symsis.report.blocks import Block, Paragraph, Piece, Record, Report, Table, Text
 from symsis.report.figures.chart import Panel
 from symsis.solvers.linear.stability import Complexes, Steady
 from symsis.solvers.ode.cycles import limit_cycles
-from symsis.solvers.ode.shooting import Orbit
+from symsis.solvers.ode.shooting import WHOLE_MONODROMY, Orbit
+from symsis.solvers.steady.seasonal_orbits import seasonal_orbits
 from symsis.solvers.steady.states import keeps_counting, survey
 from symsis.systems.passive import Subsystem, without_tallies
 from symsis.systems.system import System
@@ -55,7 +56,7 @@ class SteadyState:
 
 @dataclass(frozen=True, eq=False)
 class Cycle:
-    """A limit cycle of the rate equations.
+    """A limit cycle of the rate equations, or an orbit that periodic rates drive, whose `times` are then the clock's.
 
     Attributes
     ----------
@@ -65,7 +66,7 @@ class Cycle:
         Whether nearby trajectories approach the cycle.
     multiplier : float
         The leading Floquet multiplier: the largest factor by which a small distance from the cycle changes in one
-        period.
+        period. It is infinite if it is too large for a floating-point number.
     low, high : dict of str to float
         The least and the greatest density of each species.
     times : numpy.ndarray
@@ -119,6 +120,8 @@ class Equilibria(Result):
 
     def _report(self) -> Report:
         species = [count(name) for name in self._system.model.species]
+        if self._system.in_time is not None:
+            return Report(self._title, self._seasonal_blocks())
         words = [_stability(point) for point in self.points]
         blocks: list[Block] = []
         if not self.points:
@@ -137,15 +140,35 @@ class Equilibria(Result):
         if self.points and self.exhaustive:
             blocks.append(Paragraph("These are all the physical steady states."))
         for cycle in self.cycles:
-            kind = "A stable" if cycle.stable else "An unstable"
-            multiplier = float(f"{cycle.multiplier:.4g}") if cycle.multiplier > 1e-6 else "below 0.000001"
-            blocks.append(Paragraph((f"{kind} limit cycle has period ", cycle.period, " and multiplier ", multiplier)))
-            ranges = zip(species, cycle.low.values(), cycle.high.values(), strict=True)
-            blocks.append(Table(("species", "low", "high"), list(ranges), digits=6))
+            blocks += _cycle_blocks(f"{'A stable' if cycle.stable else 'An unstable'} limit cycle", cycle)
         return Report(self._title, blocks)
 
+    def _seasonal_blocks(self) -> list[Block]:
+        """The report for periodic rates, which have orbits in the place of steady states."""
+        model = self._system.model
+        blocks: list[Block] = [] if self.cycles else [Paragraph("No periodic orbit was found.")]
+        for cycle, orbit in zip(self.cycles, self._found[1], strict=True):
+            kind = "A stable" if orbit.stable else "A marginal" if orbit.neutral else "An unstable"
+            if model.infected:
+                kind += " endemic" if any(cycle.high[name] for name in model.infected) else " disease-free"
+            blocks += _cycle_blocks(f"{kind} orbit", cycle)
+        return blocks
+
     def _panels(self) -> Sequence[Panel]:
+        if self._system.in_time is not None:
+            return seasonal_portrait(self._system, self._found[1])
         return portrait(self._system, *self._found)
+
+
+def _cycle_blocks(subject: str, cycle: Cycle) -> list[Block]:
+    """A sentence on a cycle, and the range of each species on it."""
+    multiplier = float(f"{cycle.multiplier:.4g}") if cycle.multiplier > 1e-6 else "below 0.000001"
+    shown = "above 1e304" if np.isinf(cycle.multiplier) else multiplier
+    ranges = zip(map(count, cycle.low), cycle.low.values(), cycle.high.values(), strict=True)
+    return [
+        Paragraph((f"{subject} has period ", cycle.period, " and multiplier ", shown)),
+        Table(("species", "low", "high"), list(ranges), digits=6),
+    ]
 
 
 def _stability(point: SteadyState) -> str:
@@ -178,6 +201,8 @@ def equilibria(
     Well mixed and with rational rates, exact algebra (a Gröbner basis and root isolation) gives all physical steady
     states. Otherwise they come from a numerical search, whose starts the notes state. Cycles are sought by shooting,
     round each focus and wherever a trajectory keeps oscillating.
+
+    Periodic rates have no steady states. The `cycles` are then the orbits of their period and of twice it.
 
     Parameters
     ----------
@@ -212,8 +237,11 @@ def equilibria(
     [(0.0, True), (0.2, False), (0.8, True)]
     """
     watch = Watch(time_limit, progress)
-    setup = set_up(model, values, network=network, start=start)
+    setup = set_up(model, values, network=network, start=start, timed=True)
     refuse_staircases(setup.system.model, "the stability of a steady state")
+    if (seasonal := _seasonal(setup, watch)) is not None:
+        return seasonal
+    setup = setup if setup.system.in_time is None else setup.frozen()
     given = setup.given_state
     for reduced in (without_tallies(setup.system), Subsystem(setup.system, ())):  # tallies that come to rest are shown
         system, first = reduced.system, None if given is None else reduced.restricted(given)
@@ -230,6 +258,25 @@ def equilibria(
         _title=setup.title("Equilibria"),
         _system=system,
         _found=(found.states, cycles.orbits),
+    )
+
+
+def _seasonal(setup: Setup, watch: Watch) -> Equilibria | None:
+    """The periodic orbits; None unless the rates are periodic, and the unknowns few enough for a monodromy matrix."""
+    reduced = without_tallies(setup.system)
+    system, given = reduced.system, setup.given_state
+    if system.in_time is None or system.in_time.period is None or system.dimension > WHOLE_MONODROMY:
+        return None
+    orbits, caveats = seasonal_orbits(system, watch, None if given is None else reduced.restricted(given))
+    return Equilibria(
+        about=setup.about(),
+        notes=(*caveats, *tally_notes(reduced)),
+        points=(),
+        cycles=tuple(_cycle(system, orbit) for orbit in orbits),
+        exhaustive=False,
+        _title=setup.title("Periodic orbits"),
+        _system=system,
+        _found=((), orbits),
     )
 
 

@@ -34,6 +34,22 @@ def portrait(system: System, states: Sequence[Steady], orbits: Sequence[Orbit]) 
     return panels + [_one_period(system, orbit) for orbit in orbits[:2]]
 
 
+def seasonal_portrait(system: System, orbits: Sequence[Orbit]) -> list[Panel]:
+    """Draw the prevalence on each orbit of periodic rates against time, over the longest of their periods."""
+    longest = max((orbit.period for orbit in orbits), default=0)
+    curves = [orbit.densities @ system.counted for orbit in orbits]
+    deep = any(0 < 100 * curve.min() < curve.max() for curve in curves)
+    marks = []
+    for orbit, curve in zip(orbits, curves, strict=True):
+        turns = np.arange(round(longest / orbit.period))
+        kind = "stable" if orbit.stable else "marginal" if orbit.neutral else "unstable"
+        name = f"{kind}, period {orbit.period:.4g}" if curve.any() else f"{kind}, disease-free"
+        if curve.any() or not deep:
+            times = (orbit.period * turns[:, None] + orbit.times).ravel()
+            marks.append(Line(times, np.tile(curve, len(turns)), name, dash="solid" if orbit.stable else "dashed"))
+    return [Panel("time", "prevalence", marks, ylog=deep)]
+
+
 def _state_markers(states: Sequence[Steady], places: Floats) -> list[Mark]:
     """Mark the steady states at these places in a panel, filled if they are stable and hollow if not."""
     groups = {

@@ -108,8 +108,8 @@ def threshold(
     setup = set_up(model, values, network=network, counts=sized, placeholders={control: PLACEHOLDER}, timed=True)
     valued = control not in setup.unset
     if valued and setup.system.in_time is None and setup.system.values[control] == 0:  # it may be an amplitude
-        others = {name: value for name, value in (values or {}).items() if canonical(str(name)) != control}
-        moved = set_up(model, {**others, control: PLACEHOLDER}, network=network, counts=sized, timed=True)
+        kept = {name: value for name, value in (values or {}).items() if canonical(str(name)) != control}
+        moved = set_up(model, {**kept, control: PLACEHOLDER}, network=network, counts=sized, timed=True)
         setup, valued = (setup, valued) if moved.system.in_time is None else (moved, False)
     value = setup.system.values[control] if valued and setup.system.in_time is not None else None
     setup, seed = replace(setup, unset=(*setup.unset, control)), chosen_seed(seed)

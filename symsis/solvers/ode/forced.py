@@ -49,10 +49,16 @@ def relaxed(system: System, x: Floats, living: Mask, watch: Watch) -> Floats:
         size = float(np.abs(x).max()) or first or 1.0
         units = np.where(living, 1.0 if system.model.closed else np.maximum(x, 1e-3 * size), 0)
         end, matrix = advanced(system, x, period, watch, accuracy, units * whole)
-        step = gap = (end - x)[living] / units[living]
+        gap: Floats = (end - x)[living] / units[living]
+        step = gap
         if not whole:
             if np.abs(gap).max() < 10 * accuracy:
-                return end
+                seeds = 1e-6 * units * ~present(system, x)
+                if not seeds.any() or not system.physical(x + seeds):
+                    return end
+                if advanced(system, x + seeds, period, watch, accuracy)[0][seeds > 0].sum() < 1.001 * seeds.sum():
+                    return end
+                step = 1e3 * seeds[living] / units[living]  # an absent species invades
         else:
             slopes = matrix - np.eye(len(gap))
             there = present(system, x)[living]
@@ -64,7 +70,7 @@ def relaxed(system: System, x: Floats, living: Mask, watch: Watch) -> Floats:
                     return x
                 if there.all():
                     break
-                step, stride = 1e-3 * ~there, 1.0  # an absent species invades, as hosts do on empty sites
+                step, stride = np.where(there, 0.0, 1e-3), 1.0  # an absent species invades, as hosts do on empty sites
         ahead = np.maximum(x + _spread(step, units), 0.01 * x)
         x, stride = (ahead, stride) if system.physical(ahead, 0) else (end, 1.0)
         x = np.where(x < 1e-13 * max(first, size), 0.0, x)

@@ -2,5 +2,5 @@
 
 `states` offers `steady_states` and `endemic_state`. It takes them from exact algebra (`roots`) where it can, and else
 from Newton's method with many starts (`search`). `threshold` offers the disease-free state and the value of a parameter
-at which it turns unstable.
+at which it turns unstable. For periodic rates `floquet` does the same, and `seasonal_orbits` finds the other orbits.
 """
