@@ -92,7 +92,7 @@ def test_a_regular_network_is_well_mixed(nodes):
 def test_shooting_without_a_matrix_agrees_with_shooting_with_one(monkeypatch):
     system = MixedSystem(symsis.parse_model("0 -> X @ 1\n2 X + Y -> 3 X @ 1\nX -> Y @ 2.2\nX -> Z @ 1\nZ -> 0 @ 1"), {})
     whole = shooting.shoot(system, np.array([1.5, 1.6, 1.2]), 6.4, Watch())
-    monkeypatch.setattr(shooting, "_WHOLE_MONODROMY", 0)
+    monkeypatch.setattr(shooting, "WHOLE_MONODROMY", 0)
     free = shooting.shoot(system, 1.001 * whole.x, 6.4, Watch())
     assert [free.period, *free.high] == pytest.approx([whole.period, *whole.high], rel=1e-6)
     assert free.multiplier == pytest.approx(whole.multiplier, rel=1e-3)
