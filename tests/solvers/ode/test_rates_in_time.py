@@ -17,7 +17,7 @@ def course(text, start, until, points=3, **options):
     return symsis.simulate(model, values, start=start, until=until, points=points, method="ode", **options)
 
 
-@pytest.mark.parametrize("network", [None, RING])
+@pytest.mark.parametrize("network", [None, pytest.param(RING, marks=pytest.mark.slow)])
 @pytest.mark.parametrize(
     ("rate", "integral"),
     [
@@ -38,6 +38,7 @@ def logistic(share, time):
     return 0.5 / (1 + (0.5 / share - 1) * math.exp(-time))
 
 
+@pytest.mark.slow
 def test_an_infection_returns_on_time_from_a_deep_lockdown():
     found = course("S + I -> 2 I @ if(t < 100, 0, 2)\nI -> S @ 1", {"I": 100}, 200)
     assert found.mean["I"][-1] == pytest.approx(1000 * logistic(0.1 * math.exp(-100), 100), rel=1e-6)
@@ -49,7 +50,7 @@ def test_a_return_from_below_the_smallest_density_is_refused():
         course("S + I -> 2 I @ if(t < 300, 0, 2)\nI -> S @ 1", {"I": 100}, 600)
 
 
-@pytest.mark.parametrize("network", [None, RING])
+@pytest.mark.parametrize("network", [None, pytest.param(RING, marks=pytest.mark.slow)])
 def test_a_species_is_absent_until_a_rate_brings_it_in(network):
     text = "S + I -> E + I @ 3\nE -> I @ 1\nI -> R @ 1\nS -> E @ if({} < t < {}, 0.001, 0)"
     late = course(text.format(100, 101), {"S": "100%"}, 110, 12, network=network).mean["I"]
