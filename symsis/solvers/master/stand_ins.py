@@ -7,8 +7,10 @@ import numpy as np
 import sympy
 
 from symsis.arrays import Floats
+from symsis.model.absorbing import vanishes_without
+from symsis.model.model import Model
 from symsis.model.reaction import Reaction
-from symsis.model.symbols import parameter, with_size
+from symsis.model.symbols import SIZE, count, parameter, with_size
 from symsis.systems.schedule import Schedule
 from symsis.systems.system import System
 
@@ -63,7 +65,17 @@ def stand_ins(system: System) -> StandIns:
 
 def unhindered(system: System) -> System:
     """The system in which every reaction follows mass action with the constant 1."""
-    return _rebuilt(system, [Reaction(r.reactants, r.products, constant=sympy.S.One) for r in system.model.reactions])
+    return _rebuilt(system, [_unhindered(reaction, system.model) for reaction in system.model.reactions])
+
+
+def _unhindered(reaction: Reaction, model: Model) -> Reaction:
+    """The reaction by mass action. If its rate needs the infected though they are no reactants, it still does."""
+    plain = Reaction(reaction.reactants, reaction.products, constant=sympy.S.One)
+    if not model.infected or vanishes_without(plain, model.infected) or not vanishes_without(reaction, model.infected):
+        return plain
+    return Reaction(
+        reaction.reactants, reaction.products, rate=plain.rate * sympy.Add(*map(count, model.infected)) / SIZE
+    )
 
 
 def _replaced(
@@ -78,7 +90,7 @@ def _replaced(
     if not reaction.rate.has(schedule.symbol):
         return reaction, reaction
     sides = reaction.reactants, reaction.products
-    free = Reaction(*sides, constant=sympy.S.One)
+    free = _unhindered(reaction, system.model)
     if reaction.constant is not None and not reaction.constant.xreplace(with_size(system.exact_values)).free_symbols - {
         schedule.symbol
     }:

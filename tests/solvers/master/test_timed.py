@@ -232,3 +232,12 @@ def test_the_default_start_is_said():
     result = symsis.extinction(sis("if(t < 1, 2, 1)"), {"N": 10}, method="exact")
     assert result.about["start"]["I"] == 5
     assert any("those of t = 0" in note for note in result.notes)
+
+
+def test_a_force_of_infection_that_is_no_product_of_time_and_counts():
+    """The two waves cancel in the total, and both kinds recover alike, so the sum of I and J is plain SIS."""
+    force = "S*((1 + cos(t))*(I + J) + (1 - cos(t))*J + (1 - cos(t))*I)/(2*N)"
+    waves = symsis.parse_model(f"time: t\nS -> I ; {force}\nS -> J ; {force}\nI -> S @ 1\nJ -> S @ 1\nextinct: I, J")
+    found = symsis.extinction(waves, {"N": 8}, start={"I": 2, "J": 1}, method="exact")["exact"]
+    plain = symsis.extinction("sis", {"beta": 2, "N": 8}, start={"I": 3}, method="exact")["exact"]
+    assert found.log_time == pytest.approx(plain.log_time, abs=1e-5)
