@@ -14,6 +14,7 @@ KITE = [(0, 1), (0, 2), (1, 2), (2, 3)]
 SEIS = "S + I -> E + I @ beta\nE -> I @ 1\nI -> S @ 1"
 BRUSSELATOR = "0 -> X @ 1\n2 X + Y -> 3 X @ 1\nX -> Y @ 3\nX -> 0 @ 1"
 SCHLOEGL = "2 X -> 3 X @ 6\n3 X -> 2 X @ 1\n0 -> X @ 6\nX -> 0 @ 11"
+SEASONAL = "S + I -> 2 I @ beta*(1 + cos(t)/2)\nI -> S @ 1"
 BY_NAME = {"parameters", "values", "swept", "start", "state", "momentum", "mean", "sd", "counts", "low", "high"}
 BY_NAME |= {"worst", "median", "mode"}
 BY_NAME |= {"covariance", "outbreak_probability"}
@@ -41,6 +42,10 @@ def results():
     yield symsis.critical_size("sis", {"beta": 2}, duration=10, method="action,gillespie", error=0.2, seed=1)
     yield symsis.verify("sis", {"mu": 1}, claim="R0 = 2*beta")
     yield symsis.derive(symsis.parse_model(SCHLOEGL))
+    yield symsis.derive(symsis.parse_model(SEASONAL))
+    yield symsis.threshold(symsis.parse_model(SEASONAL), {"beta": 2})
+    yield symsis.equilibria(symsis.parse_model(SEASONAL), {"beta": 2})
+    yield symsis.distribution(symsis.parse_model(SEASONAL), SIS)
     yield symsis.passage("sis", SIS, target="I >= 15", method="exact")
     yield symsis.survival("sis", SIS, target="I >= 15", until=1, points=2, method="exact")
     yield symsis.path("sis", SIS)

@@ -112,8 +112,11 @@ class Schedule:
         less. So a solver that stops at these times steps over no pulse, however short and smooth.
         """
         edges = np.array([start, *self.switches(start, end), end])
-        for driver in self.drivers:
-            edges = self._refined(edges, driver, variation)
+        # The functions within a driver count on their own, or a large wave would hide a small pulse.
+        inner = {part for driver in self.drivers for part in driver.atoms(sympy.Function, sympy.Pow)}
+        inner = {p for p in inner if isinstance(p, sympy.Expr) and p.has(self.symbol) and not _is_plain_power(p)}
+        for part in dict.fromkeys([*self.drivers, *sorted(inner, key=sympy.default_sort_key)]):
+            edges = self._refined(edges, part, variation)
         return edges
 
     def require_valid(self, end: float) -> None:
@@ -183,6 +186,11 @@ class Schedule:
 
         _bisected(np.array([0, *self.switches(0, end), end]), doubtful)
         return None if first[0] == math.inf else (first[0] if first[0] > _ROUNDING * end else 0.0, first[1])
+
+
+def _is_plain_power(term: sympy.Expr) -> bool:
+    """Whether this is a positive power, which is no sharper than its base."""
+    return bool(term.is_Pow and term.exp.is_number and term.exp.is_positive)
 
 
 def _bisected(edges: Floats, too_wide: Callable[[Floats, Floats], Mask]) -> tuple[Floats, Floats, Mask]:

@@ -69,8 +69,9 @@ def test_switches(constant, switches):
     assert timed(constant).in_time.switches(0, 10) == pytest.approx(switches, abs=1e-13)
 
 
-def test_a_partition_resolves_a_short_smooth_pulse():
-    schedule = timed("1 + 1000*exp(-((t - 77.7)/0.0001)^2)").in_time
+@pytest.mark.parametrize("wave", [0, 100_000])
+def test_a_partition_resolves_a_short_smooth_pulse(wave):
+    schedule = timed(f"1 + 1000*exp(-((t - 77.7)/0.0001)^2) + {wave}*sin(pi*t/500)").in_time
     edges = schedule.partition(0, 1000)
     nodes, weights = np.polynomial.legendre.leggauss(8)
     halves = np.diff(edges)[:, None] / 2
