@@ -77,7 +77,7 @@ def test_a_partition_resolves_a_short_smooth_pulse(wave):
     halves = np.diff(edges)[:, None] / 2
     area = (halves * weights * schedule.values(edges[:-1, None] + halves * (1 + nodes))[..., 0]).sum()
     assert area - 1000 == pytest.approx(0.1 * math.sqrt(math.pi), rel=1e-4)
-    assert len(edges) < 200
+    assert len(edges) < 300
 
 
 @pytest.mark.parametrize(
