@@ -9,7 +9,17 @@ from symsis.errors import InputError, NotApplicableError, positive_number, sugge
 from symsis.model.smoothness import refuse_staircases
 from symsis.questions.paths.goal import aimed_setup
 from symsis.questions.sensitivity.result import Elasticity, Response, Sensitivity, Treatment
-from symsis.questions.setup import ModelLike, Setup, Start, Values, aimed_model, as_model, control_name, set_up
+from symsis.questions.setup import (
+    ModelLike,
+    Setup,
+    Start,
+    Values,
+    aimed_model,
+    as_model,
+    control_name,
+    set_up,
+    timed_model,
+)
 from symsis.questions.starts import start_notes, start_state
 from symsis.solvers.sensitivity import forward_sensitivities, steady_gradient, threshold_gradient
 from symsis.solvers.steady.states import classify, endemic_state, leading_species
@@ -106,6 +116,8 @@ def sensitivity(
     if not model.parameters:
         raise InputError("the model has no parameters; write its constants as names with defaults, as in 'k = 0.5'")
     refuse_staircases(model, "a sensitivity")
+    if timed_model(model, values, control_name(model, control) if of == "threshold" else "").time is not None:
+        raise NotApplicableError("a sensitivity needs constant rates, and these change in time")
     if of == "threshold":
         name = control_name(model, control)
         return _of_threshold(set_up(model, values, network=network, start=start, placeholders={name: 1}), name, watch)

@@ -64,6 +64,12 @@ def test_a_fault_is_named(line, cause):
         symsis.parse_model(f"S + I -> 2 I @ 2\nI -> S @ 1\n{line}")
 
 
+@pytest.mark.parametrize("question", [symsis.path, symsis.sensitivity, symsis.verify])
+def test_a_question_that_one_moment_would_mislead_declines(question):
+    with pytest.raises(symsis.NotApplicableError, match="these change in time"):
+        question(symsis.parse_model(SEASONAL), {"beta": 2})
+
+
 def test_a_question_that_needs_constant_rates_says_which_it_uses():
     result = symsis.distribution(symsis.parse_model(SEASONAL), {"beta": 2, "N": 20})
     assert result.log_time == pytest.approx(symsis.distribution("sis", {"beta": 2.6, "N": 20}).log_time)
