@@ -17,9 +17,8 @@ from crosscheck.report import report
 from crosscheck.verdict import judge_all
 
 
-@pytest.mark.parametrize(
-    "numbers", [(16, 19, 536, 539), pytest.param((18, 20, 23, 24, 510, 511, 512), marks=pytest.mark.slow)]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("numbers", [(16, 19, 536, 539), (18, 20, 23, 24, 510, 511, 512)])
 def test_a_slice_of_the_campaign(numbers, tmp_path):
     """Cases of several families, with time to spare for a busy machine."""
     cases = [case(1, number) for number in numbers]

@@ -28,14 +28,16 @@ TERMS = {  # what each adds to the rate of recovery, as model text and in Python
     "max": ("max(0, I - N/4)", lambda i: max(0, i - SIZE / 4)),
     "floor": ("floor(I/4)", lambda i: i // 4),
     "ceil": ("ceil(I/4)", lambda i: math.ceil(i / 4)),
+    "mod": ("mod(I, 3)", lambda i: i % 3),
+    "if": ("if(I > N/3, I - N/3, 0)", lambda i: max(0, i - SIZE / 3)),
     "floor of a parameter": ("I*floor(beta/2)", lambda i: i * (BETA // 2)),
 }
 GROUPS = {  # several functions share a model, which keeps the table quick
     "powers": ("exp", "sqrt", "pow"),
     "logarithms": ("log", "ln", "log10", "log2"),
     "waves": ("sin", "cos", "tanh"),
-    "kinks": ("abs", "min", "max"),
-    "floor": ("floor",),
+    "kinks": ("abs", "min", "max", "if"),
+    "floor": ("floor", "mod"),
     "ceil": ("ceil",),
     "parameter": ("floor of a parameter",),
 }

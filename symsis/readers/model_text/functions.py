@@ -7,6 +7,7 @@ from typing import NamedTuple
 import sympy
 
 from symsis.errors import InputError
+from symsis.model.symbols import count
 from symsis.names import GREEK
 from symsis.readers.arithmetic import power
 
@@ -24,6 +25,8 @@ class MathFunction(NamedTuple):
 def _modulo(value: sympy.Expr, divisor: sympy.Expr) -> sympy.Expr:
     if not divisor.is_positive:
         raise InputError("the second argument of mod must be positive")
+    if any(symbol == count(symbol.name) for symbol in value.free_symbols | divisor.free_symbols):
+        return value - divisor * sympy.floor(value / divisor)  # so that it is known for a staircase
     return sympy.Mod(value, divisor)
 
 

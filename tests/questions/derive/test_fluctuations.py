@@ -52,6 +52,7 @@ def linear_noise(name):
 
 
 @pytest.mark.parametrize("name", TEXTS)
+@pytest.mark.slow
 def test_the_covariance_solves_the_lyapunov_equation(name):
     free, expected = linear_noise(name)
     found = [[derived(name).function(f"covariance.{a}.{b}")(VALUES[name]) for b in free] for a in free]

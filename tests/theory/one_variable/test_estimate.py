@@ -77,6 +77,7 @@ def test_runs_that_die_out_before_they_settle_shorten_the_mean(family, values, i
         ("S + I -> 2 I @ 2\nI -> S ; I*min(1, 0.001 + abs(I - 700))", {"N": 3000}, "rough-rates"),
     ],
 )
+@pytest.mark.slow
 def test_a_time_that_is_off_twofold_says_why(text, values, code):
     error, row = wkb(text, **values)
     assert abs(error) > math.log(2)

@@ -95,6 +95,7 @@ def test_what_the_order_parameter_does_not_show(text, values, start):
     assert row.log_time == pytest.approx(result["exact"].log_time, abs=3.5 * row.stderr)
 
 
+@pytest.mark.slow
 def test_two_villages_of_which_either_can_stay_infected_alone():
     result = symsis.extinction("sis", {"beta": 4}, network=villages(6, 0.002), method="exact,ffs", error=0.1, seed=1)
     assert result["ffs"].reliable and not result.notes
