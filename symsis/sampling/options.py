@@ -14,6 +14,7 @@ import numpy as np
 from symsis.arrays import Floats
 from symsis.caveats import Caveat
 from symsis.errors import whole_number
+from symsis.phases import Phases
 from symsis.watch import Watch
 
 
@@ -123,6 +124,8 @@ class SampledEstimate:
     log_probability: float = 0.0
     """For the time to a target: ln of the probability that it is ever reached."""
     log_probability_stderr: float = 0.0
+    phases: Phases | None = None
+    """With periodic rates: when in the period the target is reached."""
 
     @property
     def largest_error(self) -> float:
