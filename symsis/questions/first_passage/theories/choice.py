@@ -8,7 +8,7 @@ from symsis.watch import Watch
 
 
 class Theory(Protocol):
-    """What the modules `one_variable` and `several_variables` offer."""
+    """What the modules `one_variable`, `several_variables` and `periodic` offer."""
 
     def action_row(self, method: str, problem: Problem, watch: Watch) -> ExtinctionTime: ...
 
@@ -19,6 +19,10 @@ class Theory(Protocol):
 
 def theory_for(problem: Problem) -> Theory:
     """Import the theory that fits, and no other, so that a command loads no more than it uses."""
+    if problem.system.in_time is not None:
+        from symsis.questions.first_passage.theories import periodic
+
+        return periodic
     if problem.one_variable:
         from symsis.questions.first_passage.theories import one_variable
 
