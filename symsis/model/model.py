@@ -9,6 +9,7 @@ import sympy
 from symsis.errors import InputError, NotApplicableError, suggestion
 from symsis.model.absorbing import absorbing_sets, reintroducing_reaction
 from symsis.model.conservation import Law, conservation_laws
+from symsis.model.events import Event, checked_event, variable
 from symsis.model.reaction import Reaction, by_name, with_species
 from symsis.model.scaling import LargeN, large_n
 from symsis.model.symbols import SIZE, Number, count, exact, parameter
@@ -37,6 +38,11 @@ class Model:
         The `target` of another model. To give one in words, pass it to `passage` or `load_model`.
     time
         The name in the rates that stands for the time, which starts at 0.
+    events
+        Changes of counts or parameters that fire when a condition turns true, as an SBML file gives them. A parameter
+        that they set starts from its value.
+    inert
+        Species that take part in no reaction, such as the vaccinated who come only from an event.
     name
         Shown in reports.
     order
@@ -79,6 +85,8 @@ class Model:
         extinct: Sequence[str] | None = None,
         target: Target | None = None,
         time: str | None = None,
+        events: Iterable[Event] = (),
+        inert: Sequence[str] = (),
         name: str = "model",
         order: Sequence[str] = (),
     ) -> None:
@@ -88,12 +96,19 @@ class Model:
         if not all(isinstance(reaction, Reaction) for reaction in reactions):
             raise InputError("a Model is made of Reaction objects; symsis.parse_model reads text")
         self.name = name
-        self.species = _ordered([name for r in reactions for name in (*r.reactants, *r.products)], order)
+        reacting = [name for r in reactions for name in (*r.reactants, *r.products)]
+        self.species = _ordered([*reacting, *map(canonical, inert)], order)
         if len(reactions) > MAX_REACTIONS or len(self.species) > MAX_SPECIES:
             raise InputError(f"a model may have at most {MAX_REACTIONS} reactions and {MAX_SPECIES} species")
-        self.reactions = tuple(with_species(reaction, self.species) for reaction in reactions)
-        used = [name for r in self.reactions for name in sorted(symbol.name for symbol in r.rate.free_symbols)]
         self.time = None if time is None else canonical(str(time))
+        self.events = tuple(checked_event(event, self.species, self.time) for event in events)
+        assigned = [name for event in self.events for name, _ in event.assignments]
+        self.variables = _ordered([name for name in assigned if name not in self.species], order)
+        """The parameters that events set."""
+        signed = list(map(variable, self.variables))
+        self.reactions = tuple(with_species(reaction, self.species, signed) for reaction in reactions)
+        used = [name for r in self.reactions for name in sorted(symbol.name for symbol in r.rate.free_symbols)]
+        used += [name for event in self.events for name in event.names]
         if self.time in (*self.species, SIZE.name):
             raise InputError(f"{self.time} cannot name the time, as it is a species or the population size")
         taken = (*self.species, SIZE.name, self.time)
@@ -147,7 +162,7 @@ class Model:
         Returns
         -------
         sympy.Symbol
-            Non-negative for a species, and positive otherwise.
+            Non-negative for a species, real for a parameter that events set, and positive otherwise.
 
         Raises
         ------
@@ -161,11 +176,11 @@ class Model:
         2*I
         """
         key = self.time if canonical(str(name)) == self.time else self.known(name)
-        return count(key) if key in self.species else parameter(key)
+        return count(key) if key in self.species else variable(key) if key in self.variables else parameter(key)
 
     @cached_property
     def parameters(self) -> tuple[str, ...]:
-        """The names of the parameters: in the rates, of any conserved totals besides N, and in the target alone."""
+        """The names of the parameters: in rates and events, of conserved totals besides N, and in the target alone."""
         return (*self.rate_parameters, *self.total_parameters, *self.target_parameters)
 
     @cached_property
@@ -185,7 +200,7 @@ class Model:
     @property
     def constants(self) -> list[sympy.Symbol]:
         """What compiled rates take besides the state: the parameters, the time if there is one, and N."""
-        return [*map(parameter, self.parameters), *([parameter(self.time)] if self.time else []), SIZE]
+        return [*map(self.symbol, self.parameters), *([parameter(self.time)] if self.time else []), SIZE]
 
     def ending_at(self, target: Target | None, extinct: Sequence[str] | None = None) -> "Model":
         """Return this model with another target or with none, and with other species that die out if they are given."""
@@ -202,10 +217,11 @@ class Model:
 
     def with_constant(self, name: str, value: sympy.Expr) -> "Model":
         """Return this model with a number in the place of a parameter of its rates."""
-        number = {parameter(name): value}
+        number = dict.fromkeys([parameter(name), variable(name)], value)
         laws = [("rate", r.rate) if r.constant is None else ("constant", r.constant) for r in self.reactions]
         pairs = zip(self.reactions, laws, strict=True)
-        other = self._rebuilt([Reaction(r.reactants, r.products, **{k: law.xreplace(number)}) for r, (k, law) in pairs])
+        reactions = [Reaction(r.reactants, r.products, **{k: law.xreplace(number)}) for r, (k, law) in pairs]
+        other = self._rebuilt(reactions, [name], events=[event.substituted(number) for event in self.events])
         other.observed = {key: formula.xreplace(number) for key, formula in self.observed.items()}
         return other
 
@@ -213,6 +229,7 @@ class Model:
         """Return a model that differs in its reactions or the `changed` keywords, and lacks the `unused` names."""
         values = {name: value for name, value in (self.defaults | self.initial).items() if name not in unused}
         kept: dict[str, Any] = {"extinct": self.declared_extinct, "target": self.target, "time": self.time}
+        kept |= {"events": self.events, "inert": self.species}
         other = type(self)(reactions, values, name=self.name, order=[*self.species, *self.parameters], **kept | changed)
         other.places = {name: place for name, place in self.places.items() if name not in unused}
         other.observed, other.definitions = self.observed, self.definitions
@@ -230,7 +247,10 @@ class Model:
 
     @cached_property
     def laws(self) -> tuple[Law, ...]:
-        """The conservation laws. Where there is a choice, they remove species other than those that die out."""
+        """The sums that the reactions conserve. Events may change them, so that they hold only between firings.
+
+        Where there is a choice, they remove species other than those that die out.
+        """
         return conservation_laws(self.changes, self.species, keep=self.infected)
 
     @cached_property
@@ -272,8 +292,14 @@ class Model:
         Raises
         ------
         NotApplicableError
-            If none were declared and the model has no such set, or several.
+            If none were declared and the model has no such set, or several; or if an event can bring them back.
         """
+        for event in (event for event in self.events if event.brings_back(self.infected)):
+            names = " + ".join(self.infected)
+            raise NotApplicableError(
+                f"{event.label} can bring back {', '.join(self.infected)}, so dying out need not be final; "
+                f"`--target '{names} = 0'` of `passage` and `survival` gives the first time without any"
+            )
         if self.infected:
             return self.infected
         if self._absorbing is None:
@@ -300,7 +326,8 @@ class Model:
 
     def _key(self) -> tuple[object, ...]:
         values = frozenset({**self.defaults, **self.initial}.items())
-        return self.reactions, self.species, self.rate_parameters, values, self.declared_extinct, self.target, self.time
+        ends = self.declared_extinct, self.target
+        return self.reactions, self.species, self.rate_parameters, values, *ends, self.time, self.events
 
     def __eq__(self, other: object) -> bool:
         return self is other or (isinstance(other, Model) and self._key() == other._key())
@@ -322,10 +349,10 @@ class Model:
             lines.append(f"time: {self.time}")
         if self.target:
             lines.append(f"target: {self.target}")
-        return "\n".join(lines)
+        return "\n".join([*lines, *map(str, self.events)])
 
     def __repr__(self) -> str:
-        return f"<Model {self.name}: {'; '.join(map(str, self.reactions))}>"
+        return f"<Model {self.name}: {'; '.join(map(str, (*self.reactions, *self.events)))}>"
 
 
 def _ordered(names: Iterable[str], first: Sequence[str]) -> tuple[str, ...]:

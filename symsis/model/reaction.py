@@ -1,7 +1,7 @@
 """One reaction: its reactants, its products and its rate."""
 
 import numbers
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import sympy
 
@@ -118,19 +118,20 @@ class Reaction:
         return f"<Reaction {self} ; {self.rate}>"
 
 
-def with_species(reaction: Reaction, species: tuple[str, ...]) -> Reaction:
+def with_species(reaction: Reaction, species: tuple[str, ...], kept: Collection[sympy.Symbol] = ()) -> Reaction:
     """Copy a reaction, with each symbol in its rate replaced by the species or parameter of that name."""
     law = reaction.rate if reaction.constant is None else reaction.constant
-    law = by_name(law, species)
+    law = by_name(law, species, kept)
     if reaction.constant is None:
         return Reaction(reaction.reactants, reaction.products, rate=law)
     return Reaction(reaction.reactants, reaction.products, constant=law)
 
 
-def by_name(expression: sympy.Expr, species: tuple[str, ...]) -> sympy.Expr:
-    """Replace each symbol by the one that models use for its name: a count if in `species`, else a parameter."""
+def by_name(expression: sympy.Expr, species: tuple[str, ...], kept: Collection[sympy.Symbol] = ()) -> sympy.Expr:
+    """Replace each symbol by the one that models use for its name: one of `kept`, a count, or else a parameter."""
     names = {symbol: canonical(symbol.name) for symbol in expression.free_symbols}
-    return expression.xreplace({old: count(new) if new in species else parameter(new) for old, new in names.items()})
+    known = {name: count(name) for name in names.values() if name in species} | {each.name: each for each in kept}
+    return expression.xreplace({old: known.get(new, parameter(new)) for old, new in names.items()})
 
 
 def _side(side: Mapping[str, int], most: int) -> dict[str, int]:
