@@ -102,12 +102,17 @@ class Answers(NamedTuple, Generic[Answer]):
 
 
 def run_methods(
-    methods: Sequence[M], run: Callable[[M, Watch], Answer], watch: Watch, *, by_name: bool
+    methods: Sequence[M],
+    run: Callable[[M, Watch], Answer],
+    watch: Watch,
+    *,
+    by_name: bool,
+    fatal: tuple[type[Exception], ...] = (),
 ) -> Answers[Answer]:
     """Call `run` with each method and its clock. Samplers come last, each with an equal share of the time that is left.
 
-    One method's refusal or failure does not cost the others' answers; it is an error only if none answers. If the
-    methods were asked for `by_name`, a warning tells of each that is left out.
+    One method's refusal or failure does not cost the others' answers; it is an error only if none answers, or if it is
+    of a `fatal` kind. If the methods were asked for `by_name`, a warning tells of each that is left out.
     """
     found: dict[str, Answer] = {}
     errors: dict[str, NotApplicableError | MethodError] = {}
@@ -118,6 +123,8 @@ def run_methods(
         try:
             watch.check(name)
             found[name] = run(method, clock)
+        except fatal:
+            raise
         except (NotApplicableError, MethodError) as error:
             errors[name], late[name] = error, clock.expired or watch.expired
     failed = any(isinstance(error, MethodError) for error in errors.values())

@@ -32,7 +32,7 @@ _HEADS: dict[str, Text] = {
 _ERRORS = dict.fromkeys(("log_probability", "log_probability_stderr"), "log_probability_stderr")
 _ERRORS |= dict.fromkeys(("median", "median_stderr"), "median_stderr") | {"time": "", "complement": ""}
 """The column whose error sets the digits of another, where that is not `stderr`."""
-_UNPRINTED = ("seed", "stopped", "reference", "eigenvalues", "log_survival", "log_complement", *TRUST_COLUMNS)
+_UNPRINTED = ("seed", "stopped", "reference", "eigenvalues", "phases", "log_survival", "log_complement", *TRUST_COLUMNS)
 _PLACES_NAMED = 3
 
 

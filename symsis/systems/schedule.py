@@ -77,6 +77,11 @@ class Schedule:
         period = common_period(forms, self.symbol) if any(form.has(self.symbol) for form in forms) else 0
         return None if period is None else (float(max(times)), float(period))
 
+    @property
+    def late_moment(self) -> float | None:
+        """A time whose rates hold for ever after, or None if the rates never become constant."""
+        return 2 * self.settling[0] + 1 if self.settling is not None and not self.settling[1] else None
+
     def values(self, times: Floats | float) -> Floats:
         """The value of each driver at these times, of shape (..., drivers)."""
         return self._compiled(times)
@@ -116,7 +121,7 @@ class Schedule:
         inner = {part for driver in self.drivers for part in driver.atoms(sympy.Function, sympy.Pow)}
         inner = {p for p in inner if isinstance(p, sympy.Expr) and p.has(self.symbol) and not _is_plain_power(p)}
         for part in dict.fromkeys([*self.drivers, *sorted(inner, key=sympy.default_sort_key)]):
-            edges = self._refined(edges, part, variation)
+            edges = self._refined(edges, part, variation, 1e-3 if part in self.drivers else 1)
         return edges
 
     def require_valid(self, end: float) -> None:
@@ -152,7 +157,8 @@ class Schedule:
         margin = np.minimum(32 * _RESOLUTION * np.maximum(ends, 1e-300), (ends - starts) / 2)
         return self.bounds(formula, starts + margin, ends - margin)
 
-    def _refined(self, edges: Floats, driver: sympy.Expr, variation: float) -> Floats:
+    def _refined(self, edges: Floats, driver: sympy.Expr, variation: float, least: float) -> Floats:
+        """Halve the steps over which it changes by much of its size, taken as at `least` this share of its range."""
         seen = [math.inf, -math.inf]
 
         def coarse(starts: Floats, ends: Floats) -> Mask:
@@ -163,7 +169,7 @@ class Schedule:
             size = np.maximum(np.abs(low), np.abs(high))
             spread = max(seen[1] - seen[0], 0)
             with np.errstate(invalid="ignore"):
-                return high - low > np.maximum(variation * np.clip(size, 1e-3 * spread, spread), 1e-9 * size)
+                return high - low > np.maximum(variation * np.clip(size, least * spread, spread), 1e-9 * size)
 
         return np.append(_bisected(edges, coarse)[0], edges[-1])
 

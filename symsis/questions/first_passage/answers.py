@@ -32,10 +32,6 @@ class Findings(NamedTuple):
     """The seed, if a method used it."""
 
 
-class _RefutedError(Exception):
-    """Carries a proof that the mean is infinite past `run_methods`, which would keep the other methods' answers."""
-
-
 def posed(
     model: ModelLike,
     values: Values | None,
@@ -63,20 +59,15 @@ def answered(problem: Problem, methods: Sequence[ExtinctionMethod]) -> Findings:
 
     def run(each: ExtinctionMethod, clock: Watch) -> ExtinctionTime:
         each.require_rates(problem.system)
-        try:
-            problem.require_finite_mean()
-            row = each.run(problem, clock)
-        except UncertainError as proof:
-            raise _RefutedError from proof
+        problem.require_finite_mean()
+        row = each.run(problem, clock)
         if not (problem.system.target.is_extinction or isinstance(row, PassageTime)):
             raise NotApplicableError("it serves for extinction alone")
         return row
 
     by_name = problem.time_budget is None
-    try:
-        found, left_out, complete = run_methods(methods, run, problem.watch, by_name=by_name)
-    except _RefutedError as refuted:
-        raise UncertainError(str(refuted.__cause__)) from None
+    # A proof that the mean is infinite refutes the other methods' answers too.
+    found, left_out, complete = run_methods(methods, run, problem.watch, by_name=by_name, fatal=(UncertainError,))
     if not by_name:
         found = {name: row for name, row in found.items() if not METHODS[name].adds_nothing(row)}
     reference, counts = _reference(found), None

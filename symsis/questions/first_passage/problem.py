@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeVar, cast
 from symsis.arrays import Ints
 from symsis.errors import InputError, MethodError, NotApplicableError
 from symsis.model.symbols import SIZE
-from symsis.questions.first_passage.result import ExtinctionTime
+from symsis.questions.first_passage.result import ExtinctionTime, PassageTime
 from symsis.questions.methods import Method
 from symsis.questions.setup import Setup, own_stream
 from symsis.sampling.options import SamplingOptions
@@ -83,6 +83,14 @@ class Problem:
                 f"the start has no {' or '.join(self.system.model.extinct)}, so T is 0; see --start"
             )
         return self.start
+
+    def row_for_target(
+        self, row: ExtinctionTime, log_probability: float | None, stderr: float | None = None
+    ) -> ExtinctionTime:
+        """Add ln of the probability of the target to a row, with its standard error, unless that is extinction."""
+        if self.system.target.is_extinction:
+            return row
+        return PassageTime(**vars(row), log_probability=log_probability, log_probability_stderr=stderr)
 
     def once(self, work: Callable[["Problem"], Shared]) -> Shared:
         """Return `work(self)`, which is done only once. If it has refused or failed, each caller gets that error."""

@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 
 from symsis.caveats import Assessed, Caveat, trust_record
+from symsis.phases import Phases
 from symsis.questions.comparison import caveat_column, filled_columns, rounded, row_of, side_by_side
+from symsis.questions.first_passage.phases import phase_blocks, phase_panel, phase_record
 from symsis.questions.result import Result
 from symsis.report.blocks import Exponential, Paragraph, Record, Report, Text
 from symsis.report.figures.chart import Panel
@@ -33,7 +35,9 @@ class ExtinctionTime(Assessed):
     caveats: tuple[Caveat, ...] = ()
     """Reservations about this answer; a serious one makes `reliable` false."""
     regime: str | None = None
-    """The law that `asymptotic` has used: "wkb", "weakly-damped", "critical" or "subcritical"."""
+    """The law that `asymptotic` has used: "wkb", "weakly-damped", "weakly-forced", "critical" or "subcritical"."""
+    phases: Phases | None = field(default=None, kw_only=True)
+    """With periodic rates, by `exact` and the samplers: when in the period the runs end."""
 
 
 @dataclass(frozen=True)
@@ -78,10 +82,14 @@ class Extinction(Result):
         return row_of(self.rows, method)
 
     def _rows(self) -> list[Record]:
-        return [asdict(row) | trust_record(row.caveats) for row in self.rows]
+        return [_record(row) for row in self.rows]
 
     def _extras(self) -> Record:
         return {"reference": self.reference}
+
+    @property
+    def _phases(self) -> list[tuple[Assessed, Phases]]:
+        return [(row, row.phases) for row in self.rows if row.phases is not None]
 
     def _chance_columns(self) -> list[tuple[Text, list[Text]]]:
         return []
@@ -105,11 +113,16 @@ class Extinction(Result):
         if "seed" in self.about:
             facts.append(f"Seed: {self.about['seed']}.")
         table = filled_columns(columns, digits=9)
-        return Report(self._title, [table, *([Paragraph(" ".join(facts))] if facts else [])])
+        return Report(
+            self._title, [table, *phase_blocks(self._phases), *([Paragraph(" ".join(facts))] if facts else [])]
+        )
 
     def _panels(self) -> Sequence[Panel]:
         answers = [(row, row.log_time, row.stderr) for row in self.rows if row.log_time is not None]
-        return [side_by_side(r"$\ln T$", self._offered, answers)] if answers else super()._panels()
+        if not answers:
+            return super()._panels()
+        times = side_by_side(r"$\ln T$", self._offered, answers)
+        return [times, phase_panel(self._offered, self._phases)] if self._phases else [times]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -142,6 +155,12 @@ class Passage(Extinction):
             return Result._panels(self)
         chances = [(r, r.log_probability, r.log_probability_stderr) for r in self.rows if r.log_probability is not None]
         return [*super()._panels(), *([] if self._certain else [side_by_side(r"$\ln P$", self._offered, chances)])]
+
+
+def _record(row: ExtinctionTime) -> Record:
+    record = asdict(row) | trust_record(row.caveats)
+    del record["phases"]
+    return record if row.phases is None else record | {"phases": phase_record(row.phases)}
 
 
 def _difference(row: ExtinctionTime, result: Extinction) -> float | None:

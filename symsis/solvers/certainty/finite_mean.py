@@ -65,17 +65,17 @@ def _require_in_time(system: System, start: Ints | None, watch: Watch) -> None:
     Growth without bound is refused only where the rates become constant, or one variable grows on the average over a
     period. With several variables the average proves nothing.
     """
-    from symsis.solvers.master.stand_ins import late_moment, stand_ins
+    from symsis.solvers.master.stand_ins import stand_ins
 
     schedule = system.in_time
     assert schedule is not None
-    if late_moment(schedule) is None and system.in_counts is None and system.on_nodes is None:
+    if schedule.late_moment is None and system.in_counts is None and system.on_nodes is None:
         return
     if schedule.settling is not None:
         schedule.require_valid(2 * sum(schedule.settling) + 1)
     typical, generous = stand_ins(system)
     averaged = schedule.settling is not None and generous is typical and system.width == 1
-    if averaged or late_moment(schedule) is not None:
+    if averaged or schedule.late_moment is not None:
         require_finite_mean(typical, start, watch)
         return
     trap = _trap(typical, start, watch)

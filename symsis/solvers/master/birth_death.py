@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from symsis.arrays import Floats, Ints
+from symsis.phases import Phases
 from symsis.solvers.master.cut_off import Tail, last_growth, refuse_null_recurrence, tail
 from symsis.solvers.master.limits import MAX_BIRTH_DEATH_STATES, WorkBudget, impossible, uncertain
 from symsis.solvers.master.region import crossings, horizon
@@ -33,6 +34,8 @@ class ExactTime(NamedTuple):
     """Where an unbounded population was cut off, and to what effect; else empty."""
     log_probability: float = 0.0
     """ln of the probability of reaching the target."""
+    phases: Phases | None = None
+    """With periodic rates: when in the period it is reached."""
 
 
 class _End(Enum):

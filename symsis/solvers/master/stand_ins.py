@@ -34,12 +34,6 @@ def held_if_constant(system: System) -> System:
     return system.frozen() if system.in_time is not None and not system.in_time.drivers else system
 
 
-def late_moment(schedule: Schedule) -> float | None:
-    """A time whose rates hold for ever after, or None if the rates never become constant."""
-    settling = schedule.settling
-    return 2 * settling[0] + 1 if settling is not None and not settling[1] else None
-
-
 def stand_ins(system: System) -> StandIns:
     """Stand in for the rates after they have settled, or for those at the start if they never do.
 
@@ -47,7 +41,7 @@ def stand_ins(system: System) -> StandIns:
     """
     schedule = system.in_time
     assert schedule is not None
-    if (late := late_moment(schedule)) is not None:
+    if (late := schedule.late_moment) is not None:
         return StandIns(*[system.frozen(late)] * 2)
     times, weights = np.zeros(1), np.ones(1)
     if schedule.settling is not None:

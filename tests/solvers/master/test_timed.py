@@ -241,3 +241,19 @@ def test_a_force_of_infection_that_is_no_product_of_time_and_counts():
     found = symsis.extinction(waves, {"N": 8}, start={"I": 2, "J": 1}, method="exact")["exact"]
     plain = symsis.extinction("sis", {"beta": 2, "N": 8}, start={"I": 3}, method="exact")["exact"]
     assert found.log_time == pytest.approx(plain.log_time, abs=1e-5)
+
+
+@pytest.mark.parametrize(("size", "beta"), [(6, 0.5), (12, 4), pytest.param(60, 2, marks=slow)])
+def test_the_phases_of_extinction_are_those_of_an_integrated_matrix(size, beta):
+    edges = np.linspace(0, math.tau, 13)
+
+    def change(t, y):
+        p = y.reshape(size + 1, size)[:-1]
+        return np.vstack([generator(size, beta * (1 + 0.5 * math.cos(t))) @ p, p[:1]]).ravel()
+
+    course = solve_ivp(change, (0, math.tau), np.eye(size + 1, size).ravel(), "DOP853", edges, rtol=1e-11, atol=1e-18)
+    moved = course.y.reshape(size + 1, size, -1)
+    visits = np.linalg.solve(np.eye(size) - moved[:-1, :, -1], np.eye(size)[2])
+    phases = exact(sis(f"{beta}*(1 + 0.5*cos(t))"), size, {"I": 3}).phases
+    assert phases.period == pytest.approx(math.tau)
+    assert phases.shares == pytest.approx(np.diff(visits @ moved[-1]), abs=1e-5)

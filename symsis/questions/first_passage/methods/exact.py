@@ -2,7 +2,7 @@
 
 from symsis.caveats import Caveat
 from symsis.questions.first_passage.problem import ExtinctionMethod, Problem
-from symsis.questions.first_passage.result import ExtinctionTime, PassageTime
+from symsis.questions.first_passage.result import ExtinctionTime
 from symsis.watch import Watch
 
 
@@ -19,6 +19,5 @@ class Exact(ExtinctionMethod):
 
         time = exact_time(problem.system, problem.living_start(), watch, problem.time_budget)
         cut_off = (Caveat("cut-off", time.note, serious=False),) if time.note else ()
-        if not problem.system.target.is_extinction:
-            return PassageTime(self.name, time.log_time, caveats=cut_off, log_probability=time.log_probability)
-        return ExtinctionTime(self.name, time.log_time, caveats=cut_off)
+        row = ExtinctionTime(self.name, time.log_time, caveats=cut_off, phases=time.phases)
+        return problem.row_for_target(row, time.log_probability)

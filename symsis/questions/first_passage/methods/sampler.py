@@ -4,7 +4,7 @@ from abc import abstractmethod
 
 from symsis.questions.comparison import sampled_caveats
 from symsis.questions.first_passage.problem import ExtinctionMethod, Problem
-from symsis.questions.first_passage.result import ExtinctionTime, PassageTime
+from symsis.questions.first_passage.result import ExtinctionTime
 from symsis.sampling.options import SampledEstimate, SamplingOptions
 from symsis.sampling.processes.interface import Process
 from symsis.watch import Watch
@@ -30,11 +30,6 @@ class Sampler(ExtinctionMethod):
             events=estimate.events,
             stopped=estimate.stopped,
             caveats=sampled_caveats(estimate),
+            phases=estimate.phases,
         )
-        if problem.system.target.is_extinction:
-            return row
-        return PassageTime(
-            **vars(row),
-            log_probability=estimate.log_probability,
-            log_probability_stderr=estimate.log_probability_stderr,
-        )
+        return problem.row_for_target(row, estimate.log_probability, estimate.log_probability_stderr)

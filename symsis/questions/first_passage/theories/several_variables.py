@@ -36,7 +36,7 @@ def action_row(method: str, problem: Problem, watch: Watch) -> ExtinctionTime:
     sized = SIZE.name in system.values
     log_time = system.size * (path.action - path.handicap) if sized else None
     log_probability = 0.0 if not path.handicap else -system.size * path.handicap if sized else None
-    return _row(problem, ExtinctionTime(method, log_time, action=path.action, caveats=caveats), log_probability)
+    return problem.row_for_target(ExtinctionTime(method, log_time, action=path.action, caveats=caveats), log_probability)
 
 
 def wkb_row(method: str, problem: Problem, watch: Watch) -> ExtinctionTime:
@@ -45,7 +45,7 @@ def wkb_row(method: str, problem: Problem, watch: Watch) -> ExtinctionTime:
     log_time, caveats = time.log_endemic_time + time.establishment.log_chance, time.establishment.caveats
     caveats = tuple(dict.fromkeys([*time.caveats(), *caveats]))
     row = ExtinctionTime(method, log_time, action=problem.once(path_of).action, caveats=caveats)
-    return _row(problem, row, min(time.log_probability, 0.0) + time.establishment.log_survival)
+    return problem.row_for_target(row, min(time.log_probability, 0.0) + time.establishment.log_survival)
 
 
 def asymptotic_row(method: str, problem: Problem, watch: Watch) -> ExtinctionTime:
@@ -56,7 +56,3 @@ def asymptotic_row(method: str, problem: Problem, watch: Watch) -> ExtinctionTim
     if found is None:
         return replace(wkb_row(method, problem, watch), regime="wkb")
     return PassageTime(method, math.log(found.time), regime="deterministic", caveats=found.caveats, log_probability=0.0)
-
-
-def _row(problem: Problem, row: ExtinctionTime, log_probability: float | None) -> ExtinctionTime:
-    return row if problem.system.target.is_extinction else PassageTime(**vars(row), log_probability=log_probability)

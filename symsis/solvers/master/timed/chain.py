@@ -18,6 +18,8 @@ from symsis.systems.system import CountSystem, System
 
 _FOR_EVER = 1e15
 _ROUNDING = 1e-12
+_MAX_KEPT = 20_000_000
+"""The most rates that are kept for later periods, which ask for those of the same moments."""
 
 
 class TimedChain:
@@ -48,6 +50,7 @@ class TimedChain:
         self.graph = AbsorbingChain(whole.counts[kept], *moves, whole.start[kept])
         self.start: Floats = self.graph.start / self.graph.start.sum()
         self._reactions = whole.reactions[used]
+        self._kept: dict[float, Floats] = {}
         if mixed is not None:
             self._starved = (self.graph.counts[:, None, :] < mixed.needs).any(axis=-1)
 
@@ -62,6 +65,8 @@ class TimedChain:
 
     def rates(self, time: float, occupied: Mask | None = None) -> Floats:
         """The rate of each move. One that is not valid is an InputError in an `occupied` state, and else 0."""
+        if time in self._kept:
+            return self._kept[time]
         now = self.system.at(np.array(time))
         if (mixed := now.in_counts) is None:
             return self.graph.rates * np.maximum(now.require_coupled().constants, 0)[self._reactions]
@@ -75,8 +80,10 @@ class TimedChain:
                     mixed.propensities(self.graph.counts[wrong])
                 except InputError as error:
                     raise InputError(f"{error}, at {self.schedule.symbol} = {time:.6g}") from None
-            rates = np.where(valid, rates, 0)
-        return rates[self.graph.sources, self._reactions]
+            return np.where(valid, rates, 0)[self.graph.sources, self._reactions]
+        if len(self._kept) * (len(self._reactions) + 30) > _MAX_KEPT:
+            self._kept.clear()
+        return self._kept.setdefault(time, rates[self.graph.sources, self._reactions])
 
     def with_rates(self, rates: Floats, start: Mask) -> AbsorbingChain:
         """The constant chain of those moves that have a rate."""

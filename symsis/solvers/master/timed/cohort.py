@@ -9,6 +9,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from symsis.arrays import Floats, Mask
+from symsis.phases import PHASE_BINS
 from symsis.solvers.master.timed.chain import TimedChain
 from symsis.solvers.master.timed.propagator import Propagator
 from symsis.solvers.master.transient.generator import LOST, TARGET
@@ -25,6 +26,11 @@ def logs_of(values: Floats | np.floating) -> Floats:
         return np.asarray(np.log(values), dtype=float)
 
 
+def phase_bin(schedule: Schedule, time: float) -> int:
+    """The part of the period in which this time falls, or 0 if the rates have no period."""
+    return int(time / schedule.period * PHASE_BINS) % PHASE_BINS if schedule.period else 0
+
+
 @dataclass(frozen=True)
 class Cohort:
     """Where the runs are that are still under way, and how the others have ended."""
@@ -38,12 +44,16 @@ class Cohort:
     """ln of the chance of the target times the mean time to it."""
     real: bool = True
     """Whether these are runs from the start, so that the rates must be valid where they are."""
+    log_phases: Floats = field(default_factory=lambda: np.full(PHASE_BINS, -np.inf))
+    """ln of the chance of the target in each part of the period. A step counts for the part that holds its middle."""
 
     def stepped(self, propagator: Propagator, start: float, end: float, origin: float = 0) -> Self:
         """The cohort one step later. Times to the target are counted from the `origin`."""
         moved = propagator.step(self.shape, start, end, self.shape > 0 if self.real else None)
         moment = moved.moment + (start - origin) * moved.ends[TARGET]
-        return self._with(moved.state, logs_of(moved.ends), float(logs_of(moment)))
+        log_ends, log_phases = logs_of(moved.ends), np.full(PHASE_BINS, -np.inf)
+        log_phases[phase_bin(propagator.chain.schedule, (start + end) / 2)] = log_ends[TARGET]
+        return self._with(moved.state, log_ends, float(logs_of(moment)), log_phases)
 
     def through(self, propagator: Propagator, edges: Floats, origin: float = 0) -> Self:
         """The cohort after the steps between these times."""
@@ -64,10 +74,10 @@ class Cohort:
     def then(self, onward: "Cohort", origin: float = 0) -> Self:
         """Join on what has come of the cohort `afresh`, whose times are counted from the `origin`."""
         moment = np.logaddexp(onward.log_moment, logs_of(np.float64(origin)) + onward.log_ends[TARGET])
-        joined = self._with(onward.shape, onward.log_ends, float(moment))
+        joined = self._with(onward.shape, onward.log_ends, float(moment), onward.log_phases)
         return replace(joined, log_alive=self.log_alive + onward.log_alive)
 
-    def _with(self, state: Floats, log_ends: Floats, log_moment: float) -> Self:
+    def _with(self, state: Floats, log_ends: Floats, log_moment: float, log_phases: Floats | float = -math.inf) -> Self:
         left = state.sum()
         return replace(
             self,
@@ -75,6 +85,7 @@ class Cohort:
             log_alive=self.log_alive + float(logs_of(left)),
             log_ends=np.logaddexp(self.log_ends, self.log_alive + log_ends),
             log_moment=float(np.logaddexp(self.log_moment, self.log_alive + log_moment)),
+            log_phases=np.logaddexp(self.log_phases, self.log_alive + log_phases),
         )
 
 

@@ -8,13 +8,13 @@ import numpy as np
 
 from symsis.arrays import Floats, Ints, Mask
 from symsis.errors import MethodError
+from symsis.phases import PHASE_BINS, Phases
 from symsis.solvers.master.band import Elimination, leading_to, log_sum, logarithms
 from symsis.solvers.master.birth_death import ExactTime
 from symsis.solvers.master.limits import TooLargeError, WorkBudget, impossible, uncertain
-from symsis.solvers.master.stand_ins import late_moment
 from symsis.solvers.master.states import AbsorbingChain
 from symsis.solvers.master.timed.chain import prospects
-from symsis.solvers.master.timed.cohort import Cohort, Span, doubling_spans, has_settled, logs_of, scouts
+from symsis.solvers.master.timed.cohort import Cohort, Span, doubling_spans, has_settled, logs_of, phase_bin, scouts
 from symsis.solvers.master.timed.control import STEP_TOLERANCE, Attempt, controlled
 from symsis.solvers.master.timed.propagator import MAX_DENSE, Propagator, UnderflowError
 from symsis.solvers.master.transient.generator import EDGE, LOST, TARGET
@@ -35,9 +35,8 @@ def timed_mean(system: System, start: Ints, budget: WorkBudget) -> ExactTime:
     """The probability of `system.target` and the mean time to it, from the counts `start` at the time 0."""
     (log_probability, log_time), task, note = controlled(system, start, budget, MeanTime)
     log_probability = 0 if system.target.is_extinction else log_probability
-    return ExactTime(
-        float(log_time), task.chain.size, "; ".join(filter(None, [note, task.note])), float(log_probability)
-    )
+    note = "; ".join(filter(None, [note, task.note]))
+    return ExactTime(float(log_time), task.chain.size, note, float(log_probability), task.phases)
 
 
 class MeanTime:
@@ -49,11 +48,14 @@ class MeanTime:
         Whether the rates change within any step so far, so that the steps have an error.
     note
         What was left out, if anything was.
+    phases
+        With periodic rates: when in the period the runs of the last call have reached the target.
     """
 
     def __init__(self, propagator: Propagator) -> None:
         self.propagator, self.chain = propagator, propagator.chain
         self.changing, self.note = False, ""
+        self.phases: Phases | None = None
         self._periods: int | None = None
         self._settles = self._by_matrix = False
         self._lasting: Floats | None = None
@@ -69,7 +71,7 @@ class MeanTime:
             schedule.require_valid(2 * (begin + period) + 1)
             if begin > 0:
                 cohort = cohort.through(self.propagator, self._steps(Span.of(schedule, 0, begin), splits))
-            if (late := late_moment(schedule)) is not None:
+            if (late := schedule.late_moment) is not None:
                 cohort = self._constant(cohort, begin, late)
             else:
                 cohort = self._periodic(cohort, self._steps(Span.of(schedule, begin, begin + period), splits))
@@ -80,6 +82,8 @@ class MeanTime:
             if passed == -math.inf:
                 raise impossible(self.chain.system, ", or its chance is too small to follow" * self._hope)
             return Attempt(np.array([won, np.nan]), math.inf)
+        if schedule.period:
+            self.phases = Phases(schedule.period, tuple(np.exp(cohort.log_phases - won).tolist()))
         log_probability = 0 - np.logaddexp(0, np.logaddexp(passed, lost) - won)  # the three add up to 1
         return Attempt(np.array([log_probability, cohort.log_moment - won]), passed - won)
 
@@ -89,7 +93,12 @@ class MeanTime:
 
     def _steps(self, span: Span, splits: int) -> Floats:
         self.changing |= bool(span.changing.any())
-        self.propagator.spend(self.propagator.seconds(edges := span.steps(splits)))
+        edges = span.steps(splits)
+        if period := self.chain.schedule.period:  # no step may span two parts of the period
+            part = period / PHASE_BINS
+            cuts = part * np.arange(math.ceil(edges[0] / part), math.floor(edges[-1] / part) + 1)
+            edges = np.union1d(edges, [cut for cut in cuts if np.abs(edges - cut).min() > 1e-9 * part])
+        self.propagator.spend(self.propagator.seconds(edges))
         return edges
 
     def _sorted_out(self, late: AbsorbingChain) -> tuple[Mask, Mask]:
@@ -204,11 +213,12 @@ class MeanTime:
         propagator = self.propagator
         states = np.eye(self.chain.size, dtype=propagator.dtype)[:, hopeful]
         ends, moments = np.zeros_like(states, shape=(3, states.shape[1])), np.zeros_like(states[0])
-        occupied = cohort.shape > 0
+        occupied, phases = cohort.shape > 0, np.zeros_like(states, shape=(PHASE_BINS, states.shape[1]))
         for start, end in pairwise(edges.tolist()):
             moved = propagator.step(states, start, end, occupied)
             states, ends = moved.state, ends + moved.ends
             moments += moved.moment + (start - edges[0]) * moved.ends[TARGET]
+            phases[phase_bin(self.chain.schedule, (start + end) / 2)] += moved.ends[TARGET]
             occupied = states @ cohort.shape[hopeful] > 0
         ends[EDGE] += states[undecided].sum(axis=0)
         ends[LOST] += states[~hopeful & ~undecided].sum(axis=0)
@@ -221,7 +231,9 @@ class MeanTime:
         if not propagator.log_floor + log_longest < min(cohort.log_alive, 0):
             raise UnderflowError
         log_moment = float(logs_of(moments @ visits + (edges[-1] - edges[0]) * waited))
-        return Cohort(0 * cohort.shape, -math.inf, logs_of(ends @ visits), log_moment)
+        return Cohort(
+            0 * cohort.shape, -math.inf, logs_of(ends @ visits), log_moment, log_phases=logs_of(phases @ visits)
+        )
 
     def _until_none_left(self, cohort: Cohort, splits: int) -> Cohort:
         """Follow the runs until next to none are left, and those would soon end wherever they were."""
@@ -252,7 +264,8 @@ def _all_periods(one: Cohort, period: float) -> Cohort:
     log_ending = log_sum(one.log_ends)
     waiting = math.log(period) + one.log_ends[TARGET] + one.log_alive - log_ending
     log_moment = float(np.logaddexp(one.log_moment, waiting)) - log_ending
-    return replace(one, log_alive=-math.inf, log_ends=one.log_ends - log_ending, log_moment=log_moment)
+    log_ends, log_phases = one.log_ends - log_ending, one.log_phases - log_ending
+    return replace(one, log_alive=-math.inf, log_ends=log_ends, log_moment=log_moment, log_phases=log_phases)
 
 
 class _PeriodElimination:

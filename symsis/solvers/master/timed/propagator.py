@@ -6,16 +6,17 @@ summed by uniformisation, or for few states and fast rates by squaring its matri
 """
 
 import math
+import sys
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from symsis.arrays import Floats, Mask
 from symsis.errors import NotApplicableError
 from symsis.solvers.master.limits import MAX_STATES, TooLargeError
 from symsis.solvers.master.timed.chain import TimedChain
 from symsis.solvers.master.transient.generator import TARGET
+from symsis_ext.series import exponential_series
 
 MAX_SECONDS = 1800.0
 """The most work that is foreseen for one answer, on one core."""
@@ -29,7 +30,7 @@ _MAX_STIFFNESS = 1e10
 """The most ticks in one exponential, beyond which rounding errors add up."""
 _DENSE_TERMS = 20
 _TOLERANCE = 1e-10
-_SECONDS_PER_STEP, _SECONDS_PER_TICK, _SECONDS_PER_RATE, _SECONDS_PER_PRODUCT = 4e-4, 1.2e-5, 2.5e-9, 2e-10
+_SECONDS_PER_STEP, _SECONDS_PER_TICK, _SECONDS_PER_RATE, _SECONDS_PER_PRODUCT = 3e-4, 3e-7, 2e-9, 2e-10
 
 
 class UnderflowError(NotApplicableError):
@@ -70,9 +71,8 @@ class Propagator:
         rows = np.concatenate([chain.graph.targets, index, [size - 1]])
         columns = np.concatenate([chain.graph.sources, index, [chain.size + TARGET]])
         self._order = np.argsort(rows, kind="stable")
-        starts = np.searchsorted(rows[self._order], np.arange(size + 1)).astype(np.int32)
-        parts = np.ones(len(rows), self.dtype), columns[self._order].astype(np.int32), starts
-        self._matrix = csr_array(parts, shape=(size, size))
+        self._starts = np.searchsorted(rows[self._order], np.arange(size + 1)).astype(np.int32)
+        self._columns, self._entries = columns[self._order].astype(np.int32), np.ones(len(rows), self.dtype)
 
     def step(self, state: Floats, start: float, end: float, occupied: Mask | None = None) -> Moved:
         """Take one step, within which the rates are smooth. They must be valid in the `occupied` states."""
@@ -93,7 +93,7 @@ class Propagator:
         some = np.argsort(lengths)[:: -(len(lengths) // 8 + 1)]
         ticks = [self._totals(self.chain.rates(edges[k] + lengths[k] / 2)).max() * lengths[k] / 2 for k in some]
         each = np.mean([min(self._costs(mean, columns)) for mean in ticks])
-        return float(len(lengths) * (_SECONDS_PER_STEP + 20 * _SECONDS_PER_RATE * self._matrix.nnz + 2 * each))
+        return float(len(lengths) * (_SECONDS_PER_STEP + 20 * _SECONDS_PER_RATE * len(self._entries) + 2 * each))
 
     def spend(self, seconds: float, ahead: float = 0) -> None:
         """Count foreseen work, and refuse it if that and the work `ahead` are beyond the budget."""
@@ -115,7 +115,7 @@ class Propagator:
 
     def _costs(self, ticks: float, columns: int) -> tuple[float, float]:
         """The seconds that one exponential takes by uniformisation, and by squaring."""
-        size, per_column = self.chain.size + 4, self._matrix.nnz * _SECONDS_PER_RATE * (3 if self.wide else 1)
+        size, per_column = self.chain.size + 4, len(self._entries) * _SECONDS_PER_RATE * (3 if self.wide else 1)
         terms = ticks + 12 * math.sqrt(ticks * max(ticks / _MAX_TICKS, 1)) + 10
         dense = _DENSE_TERMS * (_SECONDS_PER_TICK + size * per_column)
         dense += self._squarings(ticks) * (_SECONDS_PER_TICK + size**3 * _SECONDS_PER_PRODUCT * 50**self.wide)
@@ -129,7 +129,7 @@ class Propagator:
             raise NotApplicableError(f"the rates are over {_MAX_STIFFNESS:.0e} times as fast as the times to follow")
         sparse, dense = self._costs(ticks, state.size // len(state))
         parts = 2 ** self._squarings(ticks) if dense < sparse else math.ceil(ticks / _MAX_TICKS)
-        self._matrix.data[:] = np.concatenate([rates, ticks - totals, [share]])[self._order] / parts
+        self._entries[:] = np.concatenate([rates, ticks - totals, [share]])[self._order] / parts
         if dense < sparse:
             matrix = self._series(np.eye(len(state), dtype=self.dtype), ticks / parts, _DENSE_TERMS)
             for _ in range(self._squarings(ticks)):
@@ -142,15 +142,10 @@ class Propagator:
     def _series(self, term: Floats, ticks: float, terms: int | None = None) -> Floats:
         """Sum so many `terms` of the exponential, or else until the next is negligible in every state."""
         self.chain.budget.check()
-        total, enough, k = term.copy(), ticks + 6 * math.sqrt(ticks) + 3, 0
-        while k != terms:
-            k += 1
-            term = self._matrix @ term
-            term *= 1 / k
-            total += term
-            if terms is None and k > enough and not k % 3 and (term <= _TOLERANCE * total + self._tiny).all():
-                break
-        return self._flushed(total * math.exp(-ticks))
+        total, tiny = np.array(term, order="C").reshape(len(term), -1), np.full(1, self._tiny, self.dtype)
+        least, most = terms or math.ceil(ticks + 6 * math.sqrt(ticks) + 4), terms or sys.maxsize
+        exponential_series(self._starts, self._columns, self._entries, total, least, most, _TOLERANCE, tiny)
+        return self._flushed(total.reshape(term.shape) * math.exp(-ticks))
 
     def _flushed(self, values: Floats) -> Floats:
         values[values < self._tiny] = 0
