@@ -12,12 +12,12 @@ import click
 from crosscheck.answers import read
 from crosscheck.campaign import run
 from crosscheck.cases import case
-from crosscheck.families import FAMILIES, TARGET_FAMILIES
+from crosscheck.families import FAMILIES, SEASONAL_FAMILIES, TARGET_FAMILIES
 from crosscheck.methods import METHODS
 from crosscheck.report import report
 from crosscheck.verdict import judge_all
 
-_FAMILIES = (*FAMILIES, *TARGET_FAMILIES)
+_FAMILIES = (*FAMILIES, *TARGET_FAMILIES, *SEASONAL_FAMILIES)
 _POSITIVE = click.FloatRange(0, 1e6, min_open=True)
 _FILE = click.Path(dir_okay=False, path_type=Path)
 
@@ -49,7 +49,7 @@ def _progress(done: int, total: int) -> None:
 
 @click.command(context_settings={"show_default": True})
 @click.option("--seed", type=click.IntRange(0), default=1, help="Of the models and of the samplers.")
-@click.option("--cases", default="0-799", help="Numbers and ranges, as in 0-99,250. 500 to 999 have targets.")
+@click.option("--cases", default="0-999", help="As in 0-99,250. 500 to 799 have targets, 800 to 999 seasons.")
 @click.option("--family", default=", ".join(_FAMILIES), help="Keep only the cases of these families.")
 @click.option("--method", default=", ".join(METHODS), help="Their exact references are asked too.")
 @click.option("--error", type=_POSITIVE, default=0.1, help="The standard error of ln T at which samplers stop.")

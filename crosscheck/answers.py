@@ -42,6 +42,9 @@ class Answer:
     log_probability: float | None = None
     """Of reaching the target, where there is one."""
     log_probability_stderr: float | None = None
+    phases: list[float] | None = None
+    """With periodic rates: the share of the runs that end in each part of the period."""
+    phases_stderr: list[float] | None = None
     message: str = ""
     """Why there is no value."""
 

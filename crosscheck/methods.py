@@ -63,7 +63,8 @@ def methods_for(problem: Problem, chosen: tuple[str, ...]) -> list[str]:
     names = {*chosen, *(reference for name in chosen for reference in METHODS[name].references)}
     if problem.other_size is None:
         names.discard("exact-resized")
-    if problem.target or not problem.finite or (problem.size is None and problem.network is None):
+    uncounted = problem.size is None and problem.network is None
+    if problem.target or problem.periodic is not None or not problem.finite or uncounted:
         names.difference_update(OF_PREVALENCE)
     return [name for name in METHODS if name in names]
 
@@ -109,6 +110,8 @@ def _estimate(question: Question) -> Answer:
         start=result.about.get("start"),
         log_probability=row.get("log_probability"),
         log_probability_stderr=row.get("log_probability_stderr"),
+        phases=row.get("phases", {}).get("shares"),
+        phases_stderr=row.get("phases", {}).get("stderr"),
     )
 
 

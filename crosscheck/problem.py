@@ -35,11 +35,13 @@ class Problem:
     """A second N, at which the master equation gives the slope of ln T that the action claims."""
     target: str | None = None
     """Where a run ends, if that is not extinction."""
+    periodic: bool | None = None
+    """Whether the rates repeat from the start on, if they change in time."""
 
     @property
     def fingerprint(self) -> str:
         """Tells whether a stored answer belongs to this problem."""
-        fields = {name: value for name, value in asdict(self).items() if name != "target" or value}
+        fields = {name: value for name, value in asdict(self).items() if name not in ("target", "periodic") or value}
         return hashlib.sha256(json.dumps(fields, sort_keys=True).encode()).hexdigest()[:16]
 
     @property

@@ -26,6 +26,7 @@ PREFACTOR_REST = 1.0
 """Between two sizes the prefactor of T may change as this power of N, and by e to the power of the rest."""
 _CERTAIN = 1e-3
 """A target that is missed with less than this chance counts as certain."""
+_NONE = Answer(Outcome.DECLINED)
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,12 @@ def judge(campaign: Sequence[tuple[Case, Answers]]) -> Verdict:
                 verdict.failures.append(Finding(name, fault, case))
             elif _comparable(name, answer) and (misfit := _misfit(case.problem, name, answers)) is not None:
                 tally.misfits.append((case, misfit))
-        if case.problem.finite and not _is_trivial(answers) and (ffs := answers.get("ffs")):
+        if (
+            case.problem.finite
+            and case.problem.periodic is not False
+            and not _is_trivial(answers)
+            and (ffs := answers.get("ffs"))
+        ):
             verdict.ffs_cases += 1
             if not ffs.reliable:
                 why = ", ".join(ffs.caveats) if ffs.outcome is Outcome.ANSWERED else ffs.message.strip().split("\n")[-1]
@@ -105,13 +111,18 @@ def judge(campaign: Sequence[tuple[Case, Answers]]) -> Verdict:
 
 
 def judge_all(campaign: Sequence[tuple[Case, Answers]]) -> dict[str, Verdict]:
-    """Judge apart, under these titles, extinction, the times to other targets, and the chances of reaching those."""
+    """Judge apart, under these titles, extinction, other targets, their chances, and rates that change in time."""
+    timed = [(case, answers) for case, answers in campaign if case.problem.periodic is not None]
+    phased = [(case, _likeliest_phase(answers)) for case, answers in timed if answers.get("exact", _NONE).phases]
+    chances = [(case, _chances(answers)) for case, answers in campaign if _has_chances(answers)]
+    campaign = [(case, answers) for case, answers in campaign if case.problem.periodic is None]
     aimed = [(case, answers) for case, answers in campaign if case.problem.target]
-    chances = [(case, _chances(answers)) for case, answers in aimed if _has_chances(answers)]
     parts = {
         "Extinction: ln T": [(case, answers) for case, answers in campaign if not case.problem.target],
         "Targets: ln T": aimed,
         "Targets that may be missed: ln P": chances,
+        "Rates that change in time: ln T": timed,
+        "Periodic rates: the share of the runs that end in the likeliest part of the period": phased,
     }
     return {title: judge(part) for title, part in parts.items() if part}
 
@@ -138,6 +149,19 @@ def _chances(answers: Answers) -> Answers:
         )
         for name, answer in answers.items()
         if answer.outcome is Outcome.ANSWERED and name not in ("action", "exact-resized")
+    }
+
+
+def _likeliest_phase(answers: Answers) -> Answers:
+    """The answers that give phases, with one share in the place of ln T: that which is largest in the exact answer."""
+    exact = answers["exact"].phases or []
+    k = exact.index(max(exact))
+    return {
+        name: replace(
+            answer, value=answer.phases[k], stderr=answer.phases_stderr[k] if answer.phases_stderr else None, seconds=0
+        )
+        for name, answer in answers.items()
+        if answer.phases and name != "exact-resized"
     }
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from crosscheck.families import ends, one_variable, several_variables, structures, targets
+from crosscheck.families import ends, one_variable, seasons, several_variables, structures, targets
 from crosscheck.families.draw import Draw
 from crosscheck.problem import Problem
 
@@ -32,3 +32,11 @@ TARGET_FAMILIES: dict[str, Callable[[Draw], Problem]] = {
     "outbreak": targets.outbreak,
 }
 """These bring their own targets, and join the others in the cases that have one."""
+
+SEASONAL_FAMILIES: dict[str, Callable[[Draw], Problem]] = {
+    "seasonal-chain": seasons.seasonal_chain,
+    "seasonal-stages": seasons.seasonal_stages,
+    "seasonal-network": seasons.seasonal_network,
+    "intervention": seasons.intervention,
+}
+"""Their rates change in time."""

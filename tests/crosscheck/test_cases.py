@@ -2,6 +2,7 @@ import ast
 import shlex
 import subprocess
 import sys
+from itertools import product
 from pathlib import Path
 
 import pytest
@@ -61,3 +62,9 @@ def test_only_the_public_interface_is_used():
                 assert not any(alias.name.startswith(("symsis.", "symsis_")) for alias in node.names), path
             elif isinstance(node, ast.Attribute) and getattr(node.value, "id", None) == "symsis":
                 assert node.attr in symsis.__all__, path
+
+
+def test_the_last_cases_of_each_thousand_have_rates_that_change_in_time():
+    problems = [case(1, number).problem for number in range(799, 820)]
+    assert [symsis.parse_model(problem.text).time for problem in problems] == [None, *"t" * 20]
+    assert {(problem.periodic, bool(problem.target)) for problem in problems[1:]} == {*product([True, False], repeat=2)}

@@ -115,3 +115,11 @@ def test_the_chance_of_a_target_is_judged_too(changed, failing):
     sampled = replace(exact, **{"stderr": 0.1, "log_probability": -25.1, "log_probability_stderr": 0.1} | changed)
     verdicts = judge_all([(Case(1, 500, "", replace(PROBLEM, target="I = 0")), {"exact": exact, "ffs": sampled})])
     assert [title for title, verdict in verdicts.items() if verdict.failures] == failing
+
+
+@pytest.mark.parametrize(("share", "fails"), [(0.68, False), (0.5, True)])
+def test_the_phase_of_the_end_is_judged_too(share, fails):
+    sampled = given(20.0, 0.1, phases=[1 - share, share], phases_stderr=[0.02, 0.02])
+    answers = {"exact": given(20.0, phases=[0.3, 0.7]), "ffs": sampled}
+    times, phases = judge_all([(Case(1, 800, "", replace(PROBLEM, periodic=True)), answers)]).values()
+    assert (bool(times.failures), bool(phases.failures)) == (False, fails)
