@@ -15,7 +15,7 @@ import sympy
 from symsis.arrays import Floats, Ints, Mask
 from symsis.model.symbols import count
 from symsis.sampling.processes.communities import communities, largest_constants
-from symsis.sampling.processes.interface import CountProcess, Process, States
+from symsis.sampling.processes.interface import Process, Reacting, States
 from symsis.systems.system import NodeSystem, System
 
 MOST = 3
@@ -66,7 +66,7 @@ def loss_distances(process: Process, states: States) -> Iterator[tuple[Ints, Mas
 class CountCoordinates:
     """Sums of the counts of a well-mixed population, with whole-number coefficients."""
 
-    process: CountProcess
+    process: Reacting
     forms: Ints
     """The coefficients of each sum, of shape (species, coordinates)."""
     flags: Ints
@@ -89,7 +89,7 @@ class CountCoordinates:
         return np.append(np.sqrt(states.mean(axis=0) @ self.forms**2), 0)
 
 
-def slow_sums(process: CountProcess, sample: States) -> tuple[CountCoordinates, tuple[str, ...]]:
+def slow_sums(process: Reacting, sample: States) -> tuple[CountCoordinates, tuple[str, ...]]:
     """Find the slowest sums of counts that, with the order parameter, fix the state of a well-mixed population.
 
     Reactions are taken from the most frequent in `sample` down. Each that opens a new direction gives one sum: a sum
@@ -138,7 +138,7 @@ def slow_sums(process: CountProcess, sample: States) -> tuple[CountCoordinates, 
     return CountCoordinates(process, forms[:, :MOST], flags), tuple(left_out)
 
 
-def _relevant(process: CountProcess) -> Mask:
+def _relevant(process: Reacting) -> Mask:
     """Mark the species on which the target depends, directly or through others."""
     model = process.system.model
     reads = np.array([[reaction.rate.has(count(name)) for name in model.species] for reaction in model.reactions])

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from symsis.arrays import Floats, Ints
+from symsis.errors import NotApplicableError
 from symsis.sampling.options import Stop
 from symsis.systems.system import CountSystem, System
 
@@ -76,6 +77,17 @@ class Coordinates(Protocol):
 
     def noise_scales(self, states: States) -> Floats:
         """Return the standard deviation that each coordinate would have if the individuals were independent."""
+        ...
+
+
+class Reacting(Protocol):
+    """A well-mixed population, as far as is needed to tell its fast reactions from its slow ones."""
+
+    @property
+    def system(self) -> CountSystem: ...
+
+    def rates(self, states: States) -> Floats:
+        """Return the rate of each reaction, of shape (walkers, reactions); if it changes in time, a rough mean."""
         ...
 
 
@@ -157,6 +169,14 @@ class Process(ABC):
     @abstractmethod
     def with_coordinates(self) -> "CoordinateProcess":
         """Return the same Markov process in a form that a weighted ensemble can bin. Its states may differ in form."""
+
+    def advance(self, states: States, start: float, end: float, rng: np.random.Generator, stop: Stop) -> Walk:
+        """Move each walker, in place, from the time `start` to `end`, unless it reaches the target or is lost before.
+
+        Only a process whose rates change in time offers this. Its states hold no clock, as all walkers share one. The
+        times of the walk are true ones, counted from `start`.
+        """
+        raise NotApplicableError("these runs cannot be split while their rates change in time")
 
     def sequels(self) -> "list[Process]":
         """Return this process as it goes on from each state and time at which a run may come to stay long.

@@ -12,10 +12,21 @@ from symsis.arrays import Floats, Ints
 from symsis.errors import InputError, NotApplicableError
 from symsis.model.writing import state_text
 from symsis.sampling.options import Stop
+from symsis.sampling.processes.coordinates import slow_sums
 from symsis.sampling.processes.explosion import TimedExplosionGuard
-from symsis.sampling.processes.interface import ENDLESS, PIECE, Bound, Piece, Process, States, Walk
-from symsis.sampling.processes.mixed import LANES
-from symsis.sampling.processes.order import order_parameter
+from symsis.sampling.processes.interface import (
+    ENDLESS,
+    PIECE,
+    Bound,
+    CoordinateProcess,
+    Coordinates,
+    Piece,
+    Process,
+    States,
+    Walk,
+)
+from symsis.sampling.processes.mixed import LANES, MixedProcess
+from symsis.sampling.processes.order import OrderParameter, order_parameter
 from symsis.sampling.processes.rate_bounds import TimedNetworks
 from symsis.sampling.processes.time_spans import TimeSpans
 from symsis.systems.schedule import Schedule
@@ -24,13 +35,15 @@ from symsis_ext import reactions, thinning
 
 _NEVER = 1e100
 """If the rates never settle, a run that has not ended by this time is taken never to end."""
+_MOMENTS = 16
+"""The rates are averaged over so many moments, to tell the fast reactions from the slow."""
 
 
-class TimedProcess(Process):
+class TimedProcess(CoordinateProcess):
     """Any well-mixed reaction network with rates that change in time, simulated exactly by thinning.
 
-    A state is the count of each species and holds no clock, so only whole runs can be made. They set out from `start`
-    at the time `clock`. `lasting` are counts at which runs may stay long, each with a time at which they may be there.
+    A state is the count of each species and holds no clock. Whole runs set out from `start` at the time `clock`.
+    `lasting` are counts at which runs may stay long, each with a time at which they may be there.
     """
 
     vector_width = LANES
@@ -49,9 +62,12 @@ class TimedProcess(Process):
         return type(self), (self.system, self.start, self.lasting, self.clock)
 
     @cached_property
+    def _order(self) -> OrderParameter:
+        return order_parameter(self.system, self.system.changes, [self.start])
+
+    @cached_property
     def _networks(self) -> TimedNetworks:
-        order = order_parameter(self.system, self.system.changes, [self.start])
-        return TimedNetworks(self.system, self._schedule, order.formula)
+        return TimedNetworks(self.system, self._schedule, self._order.formula)
 
     @cached_property
     def _spans(self) -> TimeSpans:
@@ -69,6 +85,33 @@ class TimedProcess(Process):
 
     def counts(self, states: States) -> Ints:
         return states.copy()
+
+    @property
+    def order_step(self) -> int:
+        return self._order.step
+
+    def basis_states(self, rng: np.random.Generator) -> States:
+        constant = MixedProcess(self.system.frozen(0), self.start)
+        return np.array([*(constant.reachable_near(counts) for counts, _ in self.lasting), self.start])
+
+    def slow_coordinates(self, sample: States) -> tuple[Coordinates, tuple[str, ...]]:
+        return slow_sums(self, sample)
+
+    def rates(self, states: States) -> Floats:
+        """Return the rate of each reaction in each state, averaged over some moments of a period."""
+        settled, period = self._schedule.settling or (0.0, 1.0)
+        padded = np.pad(states.astype(float), [(0, 0), (0, 1 + 2 * len(self._networks.drivers))])
+        total = np.zeros((len(states), len(self.system.changes)))
+        for k in range(_MOMENTS):
+            padded[:, states.shape[1]] = settled + (period or 1) * (k + 0.5) / _MOMENTS
+            total += self._networks.exact.rates(padded)
+        return total / _MOMENTS
+
+    def advance(self, states: States, start: float, end: float, rng: np.random.Generator, stop: Stop) -> Walk:
+        self._last(math.inf)
+        seeds = self._seeds(len(states), rng)
+        _, orders, times, events = self._run(states, seeds, np.array([end]), stop, True, start=start)
+        return Walk(orders, times - start, events)
 
     def sequels(self) -> list[Process]:
         others = [TimedProcess(self.system, counts, clock=time) for counts, time in self.lasting]
@@ -110,9 +153,6 @@ class TimedProcess(Process):
     def evolve(self, states: States, duration: float, rng: np.random.Generator, stop: Stop, ahead: float = 0) -> int:
         self._refuse()
 
-    def with_coordinates(self) -> NoReturn:
-        self._refuse()
-
     @staticmethod
     def _refuse() -> NoReturn:
         raise NotApplicableError("it needs constant rates, and these change in time")
@@ -141,6 +181,7 @@ class TimedProcess(Process):
         stop: Stop,
         bounded: bool,
         limit: float = math.inf,
+        start: float = 0,
     ) -> tuple[Ints, Floats, Floats, int]:
         networks, end = self._networks, float(times[-1])
         guard = TimedExplosionGuard(self.system, networks, int(self.start.max()), bounded)
@@ -152,7 +193,7 @@ class TimedProcess(Process):
         stop.check()
         kernel = thinning.ThinnedRuns(networks.bounding, networks.exact, len(networks.drivers), self._spans)
         try:
-            return kernel.run(states, seeds, self.clock, times, bounded, limit, pause)
+            return kernel.run(states, seeds, self.clock + start, times, bounded, limit, pause)
         except reactions.Fault as fault:
             self._explain(np.array(fault.args[0]), fault.args[1], end)
 
