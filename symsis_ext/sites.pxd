@@ -34,6 +34,7 @@ cdef class Walker:
     cdef int64_t pause
 
     cdef Reason advance(self, int64_t low, int64_t high, double until, int64_t last) noexcept nogil
+    cdef void begin(self, double time) noexcept nogil
     cdef void restart(self, const uint8_t* state, uint64_t seed) noexcept nogil
     cdef Reason follow(self, double until) noexcept nogil
     cdef void take(self, const uint8_t* state, int64_t begin, int64_t end) noexcept nogil

@@ -17,6 +17,7 @@ class Walker:
         duration: float,
         limit: int,
         trails: NDArray[np.int32] | None = None,
+        start: float = 0,
     ) -> tuple[NDArray[np.int64], NDArray[np.float64], int]: ...
     def record(self, states: NDArray[np.uint8], seeds: NDArray[np.uint64], times: ArrayLike) -> NDArray[np.int64]: ...
 

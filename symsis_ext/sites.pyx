@@ -58,12 +58,17 @@ cdef class Walker:
         """Move until the level leaves the bounds, or `time`, `events` or `work` reach their limits."""
         return FROZEN
 
+    cdef void begin(self, double time) noexcept nogil:
+        """Set the time of a state that has just been loaded."""
+        self.time = time
+
     cdef void restart(self, const uint8_t* state, uint64_t seed) noexcept nogil:
         """Begin a run at time 0 that owes nothing to those before it. It keeps no order parameter."""
         memcpy(self.state, state, self.rules.nodes)
         rng_seed(&self.rng, seed)
         self.pause -= self.work + 1000 + 4 * self.rules.nodes
-        self.time = self.work = 0
+        self.work = 0
+        self.begin(0)
 
     cdef Reason follow(self, double until) noexcept nogil:
         """Move on to this time, or to a pause, along a path that depends on neither."""
@@ -147,10 +152,11 @@ cdef class Walker:
         for k in range(count):
             trail[length - 1 - k] = self.trail[(self.events - 1 - k) & self.mask]
 
-    def run(self, uint8_t[:, ::1] states, low, high, double duration, int64_t limit, trails=None):
+    def run(self, uint8_t[:, ::1] states, low, high, double duration, int64_t limit, trails=None, double start=0):
         """Move each row while low < order parameter < high, for at most `duration` and about `limit` events.
 
-        The bounds are whole numbers, for all rows or for each.
+        The bounds are whole numbers, for all rows or for each. The rows set out at the time `start`; the duration, and
+        the times that are returned, still count from 0.
 
         Returns the order parameters, the times, and how many rows can never move again though their run has not ended.
         With a gauge, such a row is lost: its order parameter is `sites_gauge.LOST`.
@@ -162,7 +168,7 @@ cdef class Walker:
         cdef int64_t row, before, frozen = 0, length = 0
         cdef bint still
         check_states(self.rules, states)
-        if not duration >= 0:
+        if not duration >= start >= 0 or start == INFINITY:
             raise ValueError("the duration is negative")
         cdef int32_t[:, ::1] past = trails
         self.trail, ring = NULL, []
@@ -180,7 +186,8 @@ cdef class Walker:
         with nogil:
             for row in range(states.shape[0]):
                 self.load(&states[row, 0])
-                self.time, before = 0, self.events
+                self.begin(start)
+                before = self.events
                 still = self.go(lows[row], highs[row], duration, before + min(limit, INT64_MAX // 2)) == FROZEN
                 frozen += still
                 memcpy(&states[row, 0], self.state, self.rules.nodes)

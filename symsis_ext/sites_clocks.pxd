@@ -11,6 +11,7 @@ cdef struct Ticker:  # a reaction whose groups all tick, whatever their states
     int64_t size
     int64_t far       # the place in the group of the member that changes; the partner stands first
     int64_t gain
+    double rate       # of all its groups together
     int forward       # the states of those two, as one number, in which the reaction fires
     int backward      # those in which it changes the first instead, or −1
     int flip          # source xor target
@@ -33,15 +34,17 @@ cdef struct Watched:  # a heavy group and one reaction
 cdef class Clocks:
     cdef readonly Rules rules
     cdef readonly double tick_rate
-    cdef readonly Py_ssize_t bins, node_bins, watches
+    cdef readonly Py_ssize_t bins, node_bins, watches, kinds
+    cdef const int64_t* kind          # by rule
+    cdef const int64_t* bin_kind
     cdef list kept
     cdef Ticker* ticker
     cdef span_t* spans
     cdef bint uneven                  # whether any tick needs an alias table
     cdef int64_t tick_work
     cdef Channel* channel
-    cdef int first_channel[257]       # by state
-    cdef const int16_t* bin_of[256]   # by state and node; −1 where the node starts nothing
+    cdef int* first_channel           # by kind and state
+    cdef const int16_t** bin_of       # by the same, and by node; −1 where the node starts nothing
     cdef const double* bound          # by bin: the largest rate in it
     cdef const int64_t* first_slot    # by bin
     cdef Watched* watched

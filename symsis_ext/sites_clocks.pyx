@@ -12,10 +12,15 @@ cdef class Clocks:
     """Never changed once built, so walkers in several threads can share it.
 
     A group is *heavy* if one of its reactions is over `heavy_ratio` times as fast as its driver leaves its state.
+    `kinds` numbers the reactions from 0: those of one kind change in time by one factor, and only they share bins.
     """
 
-    def __init__(self, Rules rules not None, double heavy_ratio=4):
+    def __init__(self, Rules rules not None, double heavy_ratio=4, kinds=None):
         self.rules, self.kept = rules, []
+        kind = np.array([0 if kinds is None else kinds[origin] for origin in rules.origins], dtype=np.int64)
+        if kind.min(initial=0) < 0:
+            raise ValueError("a kind is negative")
+        self.kinds, self.kind = 1 if kinds is None else max(kinds) + 1, <const int64_t*>address(kind, self.kept)
         self._tickers()
         heavy = {size: np.zeros(len(weights), dtype=bool) for size, (_, weights) in rules.groups.items()}
         cdef const Rule* rule
@@ -24,13 +29,13 @@ cdef class Clocks:
             if rule.size > 1:
                 fastest = heavy_ratio * rules.leaving[rule.driver]
                 heavy[rule.size] |= rule.constant * rules.groups[rule.size][1] > fastest
-        bounds, room = self._node_bins(self._channels(heavy))
-        self.node_bins = len(bounds)
-        more_bounds, more_room = self._watches(heavy)
-        bounds = np.concatenate([bounds, more_bounds])
+        of_nodes = self._node_bins(self._channels(heavy))
+        self.node_bins = len(of_nodes[0])
+        bounds, room, bin_kinds = map(np.concatenate, zip(of_nodes, self._watches(heavy)))
         self.bins = len(bounds)
+        self.bin_kind = <const int64_t*>address(bin_kinds, self.kept)
         self.bound = <const double*>address(bounds, self.kept)
-        self.first_slot = <const int64_t*>address(np.cumsum(np.concatenate([[0], room, more_room])), self.kept)
+        self.first_slot = <const int64_t*>address(np.cumsum(np.append(0, room)), self.kept)
 
     def _tickers(self):
         cdef Rules rules = self.rules
@@ -47,6 +52,7 @@ cdef class Clocks:
             ticker.backward = rule.source | rule.driver << 8 if rule.size == 2 and not rule.directed else -1
             weight = rules.groups[rule.size][1].sum() if rule.size > 1 else rules.nodes
             rates[r], work[r] = rule.constant * rule.takers * weight, 4 if ticker.simple else 6 * rule.size
+            ticker.rate = rates[r]
             if first_of_size.setdefault(rule.size, r) != r:
                 ticker.columns = self.ticker[first_of_size[rule.size]].columns
             elif rule.size > 1:
@@ -64,7 +70,7 @@ cdef class Clocks:
             self.spans[r].density = rules.rule[r].groups / max(shares[r], 1e-200)
 
     def _channels(self, heavy):
-        """Returns, for each state that starts anything, the rate at which each node in it does."""
+        """Returns, for each kind and state that start anything, the rate at which each node in that state does."""
         cdef Rules rules = self.rules
         cdef const Rule* rule
         cdef Incidence incidence
@@ -79,8 +85,10 @@ cdef class Clocks:
         self.kept.append(light)
         self.channel = <Channel*>records(rules.count, sizeof(Channel), self.kept)
         totals = {}
-        for state in range(rules.states):
-            driven = [(rules.rule[r].size, r) for r in range(rules.count) if rules.rule[r].driver == state]
+        self.first_channel = <int*>records(self.kinds * rules.states + 1, sizeof(int), self.kept)
+        rows = [self.kind[r] * rules.states + rules.rule[r].driver for r in range(rules.count)]
+        for row in range(self.kinds * rules.states):
+            driven = [(rules.rule[r].size, r) for r in range(rules.count) if rows[r] == row]
             for size, r in sorted(driven):
                 rule = &rules.rule[r]
                 if size > 1 and size not in light:
@@ -91,19 +99,21 @@ cdef class Clocks:
                     incidence = light[size]
                     self.channel[count].around = incidence.around
                 strength = incidence.strength if size > 1 else np.ones(rules.nodes)
-                totals[state] = totals.get(state, 0) + self.channel[count].rate * strength
+                totals[row] = totals.get(row, 0) + self.channel[count].rate * strength
                 count += 1
-            self.first_channel[state + 1] = count
+            self.first_channel[row + 1] = count
         return totals
 
     def _node_bins(self, totals):
         rates = np.array(list(totals.values())).reshape(len(totals), self.rules.nodes)
-        bins, bounds, room = binned(rates)
+        kinds = np.array(list(totals), dtype=np.int64) // self.rules.states
+        bins, *found = binned_by_kind(rates, kinds)
         idle = np.full(self.rules.nodes, -1, dtype=np.int16)
         rows = dict(zip(totals, bins))
-        for state in range(self.rules.states):
-            self.bin_of[state] = <const int16_t*>address(rows.get(state, idle), self.kept)
-        return bounds, room
+        self.bin_of = <const int16_t**>records(self.kinds * self.rules.states, sizeof(void*), self.kept)
+        for row in range(self.kinds * self.rules.states):
+            self.bin_of[row] = <const int16_t*>address(rows.get(row, idle), self.kept)
+        return found
 
     def _watches(self, heavy):
         cdef Rules rules = self.rules
@@ -116,7 +126,8 @@ cdef class Clocks:
             rule = &rules.rule[r]
             rates.append(rule.constant * rule.takers * rules.groups[rule.size][1][chosen[rule.size]])
         cdef const double[::1] rate = np.concatenate(rates)
-        bins, bounds, room = binned(np.asarray(rate))
+        kinds = np.repeat([0] + [self.kind[r] for r in watching], [len(each) for each in rates])
+        bins, *found = binned_by_kind(np.asarray(rate), kinds)
         if len(bins) >= 2**31:
             raise OverflowError("too many heavy groups")
         self.watches = len(bins)
@@ -142,7 +153,22 @@ cdef class Clocks:
                 watch[first[node + 1]] = <int32_t>k
                 first[node + 1] += 1
         self.first_watch, self.watch = first, watch
-        return bounds, room
+        return found
+
+
+def binned_by_kind(rates, kinds):
+    """As `binned`, but rows of different `kinds` share no bin. The kind of each bin is returned as well."""
+    bins = np.empty(rates.shape, dtype=np.int16)
+    bounds, room, bin_kinds = np.zeros(0), np.zeros(0, dtype=np.int64), []
+    for kind in np.flatnonzero(np.bincount(kinds)):
+        own, more_bounds, more_room = binned(rates[kinds == kind])
+        own[own >= 0] += len(bounds)
+        bins[kinds == kind] = own
+        bounds, room = np.append(bounds, more_bounds), np.append(room, more_room)
+        bin_kinds += [kind] * len(more_bounds)
+        if len(bounds) >= 2**15:
+            raise OverflowError("too many different rates")
+    return bins, bounds, room, np.array(bin_kinds, dtype=np.int64)
 
 
 def binned(rates):

@@ -10,7 +10,6 @@ similar rate; the total rate comes from the whole-number sizes of the bins, so n
 Both are the same Markov process, so the scheme may change at any tick.
 """
 
-cimport cython
 from libc.math cimport INFINITY, log, sqrt
 from libc.stdint cimport INT64_MAX, int32_t, int64_t, uint8_t, uint64_t
 from libc.string cimport memset
@@ -22,17 +21,11 @@ from symsis_ext.sites_clocks cimport Channel, Clocks, Ticker, Watched
 from symsis_ext.sites_tables cimport Column, Rule, aliased, code_sum, pick, records
 
 cdef enum:
-    DRAW_WORK = 25
     CHANGE_WORK = 15
     WATCH_WORK = 8
     HOPED_WORK = 60  # what an event costs by drawing where little is wasted
 
 BEST = lanes_best()
-
-
-cdef struct Ends:  # the first and the last member of a group
-    int32_t near
-    int32_t far
 
 
 cdef double gamma(rng_t* rng, int64_t shape) noexcept nogil:
@@ -73,27 +66,8 @@ cdef inline int64_t taker(
         members += 1
 
 
-@cython.final
 cdef class ContinuousWalker(Walker):
     """`scheme` is "ticking" or "drawing" to keep to that one. `instructions` may name a set below `BEST`."""
-
-    cdef Clocks clocks
-    cdef readonly bint drawing
-    cdef bint switching
-    cdef int instructions
-    cdef ahead_t* ahead
-    cdef Ends ends[AHEAD + 1]     # by tick
-    cdef int64_t next_tick, next_number
-    cdef int64_t* size            # by bin
-    cdef double* cumulative       # by bin
-    cdef int32_t* slot            # the nodes or watched groups in the bins
-    cdef int32_t* node_place      # within its bin
-    cdef int32_t* watch_place     # the same, or −1
-    cdef int64_t period, since_work, since_events
-    cdef double since_time, drawing_work
-    cdef double reviewed          # in `follow`: the time of the last review
-    cdef double last_tick         # the time of the last of the ticks that are drawn ahead
-    cdef uint64_t spacing         # and the seed of the times of the others
 
     def __init__(self, Clocks clocks not None, weights, uint64_t seed, check, scheme=None, int instructions=BEST):
         Walker.__init__(self, clocks.rules, weights, seed, check)
@@ -101,11 +75,14 @@ cdef class ContinuousWalker(Walker):
         self.ahead = <ahead_t*>records(1, sizeof(ahead_t), self.kept)
         self.next_tick = self.next_number = AHEAD
         lane_rng_seed(&self.ahead.rng, rng_next(&self.rng))
+        if clocks.kinds > 1 and type(self) is ContinuousWalker:
+            raise ValueError("rates that change in time need a ThinningWalker")
         self.size = <int64_t*>records(2 * clocks.bins + 2, 8, self.kept)
         self.cumulative = <double*>(self.size + clocks.bins + 1)
-        self.slot = <int32_t*>records(clocks.first_slot[clocks.bins] + self.rules.nodes + clocks.watches, 4, self.kept)
+        cdef int64_t places = clocks.kinds * self.rules.nodes
+        self.slot = <int32_t*>records(clocks.first_slot[clocks.bins] + places + clocks.watches, 4, self.kept)
         self.node_place = self.slot + clocks.first_slot[clocks.bins]
-        self.watch_place = self.node_place + self.rules.nodes
+        self.watch_place = self.node_place + places
         self.period = 20000 + 20 * (self.rules.nodes + clocks.watches)
         self.since_work = -self.period * 7 // 8  # the first review comes early
         self.switching = scheme is None and clocks.tick_rate > 0
@@ -165,14 +142,18 @@ cdef class ContinuousWalker(Walker):
         self.since_work, self.since_events, self.since_time = self.work, self.events, 0
 
     cdef bint stuck(self) noexcept nogil:
-        cdef const Rule* rule
-        cdef int64_t r, group
+        cdef int64_t r
         for r in range(self.rules.count):
-            rule = self.rules.rule + r
-            for group in range(rule.groups):
-                if matches(rule, self.state, rule.members + rule.size * group):
-                    return False
+            if self.can_fire(self.rules.rule + r):
+                return False
         return True
+
+    cdef bint can_fire(self, const Rule* rule) noexcept nogil:
+        cdef int64_t group
+        for group in range(rule.groups):
+            if matches(rule, self.state, rule.members + rule.size * group):
+                return True
+        return False
 
     # Ticking
 
@@ -240,17 +221,21 @@ cdef class ContinuousWalker(Walker):
         return PAUSE
 
     cdef void draw_ahead(self) noexcept nogil:
+        site_ticks(self.instructions, self.ahead, self.clocks.spans, self.rules.count)
+        self.look_up(AHEAD)
+
+    cdef void look_up(self, int64_t count) noexcept nogil:
+        """Find the nodes of so many new ticks."""
         cdef ahead_t* ahead = self.ahead
         cdef const Ticker* tickers = self.clocks.ticker
         cdef const Ticker* ticker
         cdef const int32_t* members
         cdef int64_t k
-        site_ticks(self.instructions, ahead, self.clocks.spans, self.rules.count)
-        for k in range(AHEAD if self.clocks.uneven else 0):
+        for k in range(count if self.clocks.uneven else 0):
             ticker = tickers + ahead.span[k]
             if ticker.columns != NULL:
                 ahead.group[k] = aliased(ticker.columns, ahead.group[k], ahead.within[k])
-        for k in range(AHEAD):
+        for k in range(count):
             ticker = tickers + ahead.span[k]
             members = ticker.members + ticker.size * ahead.group[k]
             self.ends[k].near, self.ends[k].far = members[0], members[ticker.far]
@@ -282,12 +267,11 @@ cdef class ContinuousWalker(Walker):
         cdef const int64_t* size = self.size
         cdef double* cumulative = self.cumulative
         cdef const ahead_t* ahead = self.ahead
-        cdef const Rule* rule = NULL
-        cdef const Watched* watched
+        cdef Outcome outcome = CHANGED
         cdef double total = 0, mean_wait = 0, place, arrival
-        cdef int64_t b, k, item, node = 0, bins = self.clocks.bins
+        cdef int64_t b, k, item, bins = self.clocks.bins
         while self.work < pause:
-            if node >= 0:  # something has changed
+            if outcome == CHANGED:
                 if self.events >= last:
                     return LIMIT
                 total = 0
@@ -310,104 +294,26 @@ cdef class ContinuousWalker(Walker):
             place, b = ahead.uniform[0][k] * total, 0  # below the total, as a uniform is at most 1 − 2^−52
             for item in range(bins - 1):
                 b += cumulative[item] <= place
-            place = ahead.uniform[1][k] * size[b]
-            item = self.slot[self.clocks.first_slot[b] + <int64_t>place]
-            place = (place - <int64_t>place) * bound[b]
-            if b < self.clocks.node_bins:
-                node = self.start_from(item, place, ahead.uniform[2][k], &rule)
-            else:
-                watched, node = self.clocks.watched + item, -1
-                if place < watched.rate:
-                    rule = watched.rule
-                    node = taker(rule, self.state, watched.members + rule.directed, rule.takers, &self.rng)
-            if node < 0:
-                continue
-            self.change(node, rule.target)
-            self.events += 1
-            if self.weight != NULL:
-                self.order += rule.gain * self.weight[node]
-                if self.trail != NULL:
-                    self.trail[(self.events - 1) & self.mask] = <int32_t>(rule.gain * (node + 1))
-                if self.order <= low or self.order >= high or self.events >= self.due:
-                    return BOUND
+            outcome = attempt(self, b, k, low, high, 1)
+            if outcome == ARRIVED:
+                return BOUND
         return PAUSE
 
-    cdef inline int64_t start_from(self, int64_t node, double place, double uniform, const Rule** fired) noexcept nogil:
-        """The node that a tick of this one changes, or −1. `place` is uniform up to the bound of its bin."""
-        cdef const Channel* channel = self.clocks.channel + self.clocks.first_channel[self.state[node]]
-        cdef const Channel* end = self.clocks.channel + self.clocks.first_channel[self.state[node] + 1]
-        cdef const Rule* rule
-        cdef const int32_t* others
-        cdef const Column* columns
-        cdef int64_t first
-        while channel < end:
-            fired[0] = rule = channel.rule
-            if rule.size == 1:
-                place -= channel.rate
-                if place < 0:
-                    return node
-            else:
-                first, columns = channel.around.first[node], channel.around.columns
-                place -= channel.rate * channel.around.strength[node]
-                if place < 0:
-                    if columns != NULL:
-                        columns += first
-                    first += pick(columns, channel.around.first[node + 1] - first, uniform)
-                    others = channel.around.others + first * (rule.size - 1)
-                    if rule.size == 2:
-                        return others[0] if self.state[others[0]] == rule.source else -1
-                    if code_sum(rule, self.state, others, rule.size - 1) + rule.code[rule.driver] != rule.total:
-                        return -1
-                    return taker(rule, self.state, others, rule.driven, &self.rng)
-            channel += 1
-        return -1
-
-    cdef inline void enter(self, int64_t b, int64_t item, int32_t* places) noexcept nogil:
-        places[item] = <int32_t>self.size[b]
-        self.slot[self.clocks.first_slot[b] + self.size[b]] = <int32_t>item
-        self.size[b] += 1
-
-    cdef inline void leave(self, int64_t b, int64_t item, int32_t* places) noexcept nogil:
-        cdef int32_t* slot = self.slot + self.clocks.first_slot[b]
-        self.size[b] -= 1
-        slot[places[item]] = slot[self.size[b]]
-        places[slot[self.size[b]]] = places[item]
-        places[item] = -1
-
-    cdef inline void look_at(self, int64_t item) noexcept nogil:
-        cdef const Watched* watched = self.clocks.watched + item
-        if matches(watched.rule, self.state, watched.members) != (self.watch_place[item] >= 0):
-            if self.watch_place[item] >= 0:
-                self.leave(watched.bin, item, self.watch_place)
-            else:
-                self.enter(watched.bin, item, self.watch_place)
-        self.work += WATCH_WORK
-
-    cdef inline void change(self, int64_t node, int target) noexcept nogil:
-        cdef int64_t k, before = self.clocks.bin_of[self.state[node]][node], after = self.clocks.bin_of[target][node]
-        if self.count != NULL:
-            self.count[self.state[node]] -= 1
-            self.count[target] += 1
-        self.state[node] = <uint8_t>target
-        if before >= 0:
-            self.leave(before, node, self.node_place)
-        if after >= 0:
-            self.enter(after, node, self.node_place)
-        if self.clocks.watches:
-            for k in range(self.clocks.first_watch[node], self.clocks.first_watch[node + 1]):
-                self.look_at(self.clocks.watch[k])
-        self.work += CHANGE_WORK
+    cdef Outcome attempt(self, int64_t b, int64_t k, int64_t low, int64_t high) noexcept nogil:
+        return attempt(self, b, k, low, high, self.clocks.kinds)
 
     cdef void fill_bins(self) noexcept nogil:
-        cdef int64_t k
+        cdef int64_t k, kind, b
         memset(self.size, 0, self.clocks.bins * sizeof(int64_t))
-        for k in range(self.rules.nodes):
-            if self.clocks.bin_of[self.state[k]][k] >= 0:
-                self.enter(self.clocks.bin_of[self.state[k]][k], k, self.node_place)
+        for kind in range(self.clocks.kinds):
+            for k in range(self.rules.nodes):
+                b = self.clocks.bin_of[kind * self.rules.states + self.state[k]][k]
+                if b >= 0:
+                    enter(self, b, k, self.node_place + kind * self.rules.nodes)
         for k in range(self.clocks.watches):
             self.watch_place[k] = -1
             if self.clocks.watched[k].rate > 0:
-                self.look_at(k)
+                look_at(self, k)
         self.drawing = True
 
     cdef void take(self, const uint8_t* state, int64_t begin, int64_t end) noexcept nogil:
@@ -420,8 +326,114 @@ cdef class ContinuousWalker(Walker):
                 gain = self.rules.level[state[node]] - self.rules.level[self.state[node]]
                 if self.weight != NULL:
                     self.order += gain * self.weight[node]
-                self.change(node, state[node])
+                change(self, node, state[node], self.clocks.kinds)
         self.work += end - begin
+
+
+cdef inline Outcome attempt(
+    ContinuousWalker self, int64_t b, int64_t k, int64_t low, int64_t high, int64_t kinds
+) noexcept nogil:
+    """Let an item of bin `b` tick, by the `k`-th of the numbers that are drawn ahead."""
+    cdef const Rule* rule = NULL
+    cdef const Watched* watched
+    cdef double place = self.ahead.uniform[1][k] * self.size[b]
+    cdef int64_t node, row, item = self.slot[self.clocks.first_slot[b] + <int64_t>place]
+    place = (place - <int64_t>place) * self.clocks.bound[b]
+    if b < self.clocks.node_bins:
+        row = self.state[item] + (self.clocks.bin_kind[b] * self.rules.states if kinds > 1 else 0)
+        node = start_from(self, item, row, place, self.ahead.uniform[2][k], &rule)
+    else:
+        watched, node = self.clocks.watched + item, -1
+        if place < watched.rate:
+            rule = watched.rule
+            node = taker(rule, self.state, watched.members + rule.directed, rule.takers, &self.rng)
+    if node < 0:
+        return WASTED
+    change(self, node, rule.target, kinds)
+    self.events += 1
+    if self.weight != NULL:
+        self.order += rule.gain * self.weight[node]
+        if self.trail != NULL:
+            self.trail[(self.events - 1) & self.mask] = <int32_t>(rule.gain * (node + 1))
+        if self.order <= low or self.order >= high or self.events >= self.due:
+            return ARRIVED
+    return CHANGED
+
+
+cdef inline int64_t start_from(
+    ContinuousWalker self, int64_t node, int64_t row, double place, double uniform, const Rule** fired
+) noexcept nogil:
+    """The node that a tick of this one changes, or −1. `place` is uniform up to the bound of its bin."""
+    cdef const Channel* channel = self.clocks.channel + self.clocks.first_channel[row]
+    cdef const Channel* end = self.clocks.channel + self.clocks.first_channel[row + 1]
+    cdef const Rule* rule
+    cdef const int32_t* others
+    cdef const Column* columns
+    cdef int64_t first
+    while channel < end:
+        fired[0] = rule = channel.rule
+        if rule.size == 1:
+            place -= channel.rate
+            if place < 0:
+                return node
+        else:
+            first, columns = channel.around.first[node], channel.around.columns
+            place -= channel.rate * channel.around.strength[node]
+            if place < 0:
+                if columns != NULL:
+                    columns += first
+                first += pick(columns, channel.around.first[node + 1] - first, uniform)
+                others = channel.around.others + first * (rule.size - 1)
+                if rule.size == 2:
+                    return others[0] if self.state[others[0]] == rule.source else -1
+                if code_sum(rule, self.state, others, rule.size - 1) + rule.code[rule.driver] != rule.total:
+                    return -1
+                return taker(rule, self.state, others, rule.driven, &self.rng)
+        channel += 1
+    return -1
+
+
+cdef inline void enter(ContinuousWalker self, int64_t b, int64_t item, int32_t* places) noexcept nogil:
+    places[item] = <int32_t>self.size[b]
+    self.slot[self.clocks.first_slot[b] + self.size[b]] = <int32_t>item
+    self.size[b] += 1
+
+
+cdef inline void leave(ContinuousWalker self, int64_t b, int64_t item, int32_t* places) noexcept nogil:
+    cdef int32_t* slot = self.slot + self.clocks.first_slot[b]
+    self.size[b] -= 1
+    slot[places[item]] = slot[self.size[b]]
+    places[slot[self.size[b]]] = places[item]
+    places[item] = -1
+
+
+cdef inline void look_at(ContinuousWalker self, int64_t item) noexcept nogil:
+    cdef const Watched* watched = self.clocks.watched + item
+    if matches(watched.rule, self.state, watched.members) != (self.watch_place[item] >= 0):
+        if self.watch_place[item] >= 0:
+            leave(self, watched.bin, item, self.watch_place)
+        else:
+            enter(self, watched.bin, item, self.watch_place)
+    self.work += WATCH_WORK
+
+
+cdef inline void change(ContinuousWalker self, int64_t node, int target, int64_t kinds) noexcept nogil:
+    cdef int64_t k, before, after, source = self.state[node]
+    if self.count != NULL:
+        self.count[source] -= 1
+        self.count[target] += 1
+    self.state[node] = <uint8_t>target
+    for k in range(kinds):
+        before = self.clocks.bin_of[k * self.rules.states + source][node]
+        after = self.clocks.bin_of[k * self.rules.states + target][node]
+        if before >= 0:
+            leave(self, before, node, self.node_place + k * self.rules.nodes)
+        if after >= 0:
+            enter(self, after, node, self.node_place + k * self.rules.nodes)
+    if self.clocks.watches:
+        for k in range(self.clocks.first_watch[node], self.clocks.first_watch[node + 1]):
+            look_at(self, self.clocks.watch[k])
+    self.work += CHANGE_WORK * kinds
 
 
 cdef inline int64_t apply_ticks(

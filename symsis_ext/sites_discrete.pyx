@@ -3,25 +3,34 @@
 A group of weight w fails to act with probability (1 − k)^w = exp(−h·w), with h = −ln(1 − k). So it acts where a
 Poisson process of intensity h·w has a point, and a step need only visit those points among the groups of the nodes in
 a driver's state. Where the points would outnumber a node's groups, each group is tried instead.
+
+Probabilities that change in time are worked out at the start of each step.
 """
 
 cimport cython
 from libc.math cimport INFINITY, expm1, log1p
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
+from libc.string cimport memcpy
 
 import numpy as np
 
 from symsis_ext.rng cimport rng_below, rng_exponential, rng_uniform
 from symsis_ext.sites cimport BOUND, FROZEN, LIMIT, PAUSE, TIME, Reason, Walker
+from symsis_ext.sites_gauge cimport Factors
 from symsis_ext.sites_tables cimport Around, Column, Incidence, Rule, Rules, address, code_sum, pick, records
 
 
 cdef struct Step:  # one reaction
     const Rule* rule
+    double chance
     double hazard
     Around outward   # the groups through which a node acts
     Around inward    # and those through which it is acted on
     bint contested   # whether another reaction takes the same state elsewhere
+
+
+cdef inline void set_chance(Step* step, double chance) noexcept nogil:
+    step.chance, step.hazard = chance, INFINITY if chance == 1 else -log1p(-chance)
 
 
 @cython.final
@@ -49,7 +58,7 @@ cdef class Steps:
             rule = self.step[r].rule = &rules.rule[r]
             if rule.constant > 1:
                 raise ValueError("a probability is above 1")
-            self.step[r].hazard = INFINITY if rule.constant == 1 else -log1p(-rule.constant)
+            set_chance(&self.step[r], rule.constant)
             self.step[r].contested = len(targets[rule.source]) > 1
             if rule.size > 1:
                 incidence = outward[rule.size]
@@ -60,9 +69,16 @@ cdef class Steps:
 
 @cython.final
 cdef class DiscreteWalker(Walker):
-    """All nodes update at once; the time is the number of steps."""
+    """All nodes update at once; the time is the number of steps.
+
+    With `factors`, the probability of each reaction is its formula there, which must lie between 0 and 1.
+    """
 
     cdef Steps steps
+    cdef Step* step             # this walker's own copy
+    cdef Factors factors
+    cdef double* registers
+    cdef int64_t* origin        # by rule: the number of its formula
     cdef int32_t* holders[256]  # the nodes in each driver's state
     cdef int64_t held[256]
     cdef int32_t* place         # of each node among them
@@ -72,9 +88,16 @@ cdef class DiscreteWalker(Walker):
     cdef int32_t* chosen
     cdef double* rivalry        # by node: the sum of the probabilities of those reactions; 0 while there is one
 
-    def __init__(self, Steps steps not None, weights, uint64_t seed, check):
+    def __init__(self, Steps steps not None, weights, uint64_t seed, check, Factors factors=None):
         super().__init__(steps.rules, weights, seed, check)
-        self.steps = steps
+        self.steps, self.factors = steps, factors
+        self.step = <Step*>records(self.rules.count, sizeof(Step), self.kept)
+        memcpy(self.step, steps.step, self.rules.count * sizeof(Step))
+        if factors is not None:
+            if max(self.rules.origins, default=0) >= factors.count:
+                raise ValueError("each reaction needs a formula")
+            self.registers = factors.registers(self.kept)
+            self.origin = <int64_t*>address(np.array(self.rules.origins, dtype=np.int64), self.kept)
         nodes = self.rules.nodes
         for driver in {self.rules.rule[r].driver for r in range(self.rules.count)}:
             self.holders[driver] = <int32_t*>address(np.arange(nodes, dtype=np.int32), self.kept)
@@ -95,6 +118,8 @@ cdef class DiscreteWalker(Walker):
             if self.events >= last:
                 return LIMIT
             self.hits = 0
+            if self.factors is not None:
+                self.read_chances()
             for r in range(self.rules.count):
                 if self.rules.rule[r].size == 1:
                     self.act_alone(r)
@@ -114,6 +139,15 @@ cdef class DiscreteWalker(Walker):
                 return BOUND
         return FROZEN if self.events == before and self.stuck() else PAUSE
 
+    cdef void read_chances(self) noexcept nogil:
+        cdef double chance
+        cdef int r
+        self.factors.evaluate(self.time, self.registers)
+        for r in range(self.rules.count):
+            chance = self.registers[self.factors.result[self.origin[r]]]
+            if chance != self.step[r].chance:
+                set_chance(self.step + r, min(chance, 1) if chance > 0 else 0)  # it may be out by a rounding error
+
     cdef void restart(self, const uint8_t* state, uint64_t seed) noexcept nogil:
         cdef int32_t node
         cdef int species
@@ -130,6 +164,7 @@ cdef class DiscreteWalker(Walker):
         cdef int64_t node
         cdef int r
         for r in range(self.rules.count):
+            self.step[r] = self.steps.step[r]  # a probability that is 0 now may not stay so
             for node in range(self.rules.nodes):
                 if self.state[node] == self.rules.rule[r].source and self.probability(node, r) > 0:
                     return False
@@ -137,18 +172,19 @@ cdef class DiscreteWalker(Walker):
 
     cdef void act_alone(self, int r) noexcept nogil:
         cdef const Rule* rule = self.rules.rule + r
+        cdef double chance = self.step[r].chance
         cdef int64_t k
         for k in range(self.held[rule.driver]):
-            if rng_uniform(&self.rng) < rule.constant:
+            if rng_uniform(&self.rng) < chance:
                 self.fire(self.holders[rule.driver][k], r)
         self.work += 5 * self.held[rule.driver]
 
     cdef void act_in_groups(self, int r) noexcept nogil:
         cdef const Rule* rule = self.rules.rule + r
-        cdef const Around* around = &self.steps.step[r].outward
+        cdef const Around* around = &self.step[r].outward
         cdef const int32_t* others
         cdef const Column* columns = NULL
-        cdef double hazard = self.steps.step[r].hazard / rule.drivers, points, gap = rng_exponential(&self.rng)
+        cdef double hazard = self.step[r].hazard / rule.drivers, points, gap = rng_exponential(&self.rng)
         cdef int64_t k, j, node, entry, first, degree, skip, width = rule.size - 1
         for k in range(self.held[rule.driver]):
             node = self.holders[rule.driver][k]
@@ -193,7 +229,7 @@ cdef class DiscreteWalker(Walker):
         if self.latest[node] < 0:
             self.hit[self.hits], self.chosen[node], self.rivalry[node] = <int32_t>node, r, 0
             self.hits += 1
-        elif self.latest[node] != r and self.steps.step[r].contested:
+        elif self.latest[node] != r and self.step[r].contested:
             if self.rivalry[node] == 0:
                 self.rivalry[node] = self.probability(node, self.chosen[node])
             chance = self.probability(node, r)
@@ -204,11 +240,11 @@ cdef class DiscreteWalker(Walker):
 
     cdef double probability(self, int64_t node, int r) noexcept nogil:
         """That the reaction fires for this node in this step."""
-        cdef const Step* step = self.steps.step + r
+        cdef const Step* step = self.step + r
         cdef double weight = 0
         cdef int64_t entry
         if step.rule.size == 1:
-            return step.rule.constant
+            return step.chance
         for entry in range(step.inward.first[node], step.inward.first[node + 1]):
             if self.completes(step.rule, step.inward.others + entry * (step.rule.size - 1), step.rule.source):
                 weight += step.inward.weights[entry]

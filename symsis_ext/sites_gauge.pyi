@@ -15,3 +15,6 @@ class Gauge:
         offset: int | None = None,
         two_sided: bool = False,
     ) -> None: ...
+
+class Factors:
+    def __init__(self, values: Sequence[float], code: Sequence[Sequence[int]], results: Sequence[int]) -> None: ...

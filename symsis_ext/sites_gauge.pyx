@@ -1,12 +1,13 @@
-"""The order parameter of a target on a contact structure, and how long a walker may go without looking at it."""
+"""The formulas that a walker on a contact structure reads: the order parameter of its target, and factors in time."""
 
 cimport cython
 from libc.math cimport INFINITY, ceil, fabs
 from libc.stdint cimport INT64_MAX, int64_t
+from libc.string cimport memcpy
 
 import numpy as np
 
-from symsis_ext.sites_tables cimport address
+from symsis_ext.sites_tables cimport address, records
 
 
 cdef extern from "bytecode.h" nogil:
@@ -73,3 +74,26 @@ cdef class Gauge:
         for k in range(self.watches):
             events = min(events, fabs(held[self.watched[k]]) / self.paces[k])
         return <int64_t>min(events, 2.0 ** 60) if events > 1 else 1
+
+
+@cython.final
+cdef class Factors:
+    """Formulas in the time, which is register 0. `results` names the register of each. Threads can share them."""
+
+    def __init__(self, values, code, results):
+        code = np.array(code, dtype=np.int64).reshape(len(code), 5)
+        named = np.concatenate([code[:, 1:].ravel(), results, [0]])
+        if named.min() < 0 or named.max() >= len(values):
+            raise ValueError("there is no such register")
+        self.kept, self.size, self.length, self.count = [], len(values), len(code), len(results)
+        self.code = <const int64_t*>address(np.append(code, 0), self.kept)
+        self.values = <const double*>address(np.array(values, dtype=float), self.kept)
+        self.result = <const int64_t*>address(np.array(results, dtype=np.int64), self.kept)
+
+    cdef double* registers(self, list kept) except NULL:
+        """Registers for one thread, which live as long as `kept`."""
+        return <double*>memcpy(records(self.size, sizeof(double), kept), self.values, self.size * sizeof(double))
+
+    cdef void evaluate(self, double time, double* registers) noexcept nogil:
+        registers[0] = time
+        bytecode_run(self.code, self.length, registers, 1)

@@ -34,6 +34,7 @@ cdef struct Around:  # the groups of one size that hold each node
 cdef class Rules:
     cdef readonly Py_ssize_t nodes, states, count
     cdef readonly dict groups
+    cdef readonly list origins  # by rule: the number of its reaction
     cdef readonly bint directed
     cdef Rule* rule
     cdef uint8_t infected[256]

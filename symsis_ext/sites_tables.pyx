@@ -97,15 +97,16 @@ cdef class Rules:
         for state, flag in enumerate(infected):
             self.infected[state] = bool(flag)
             self.level[state] = bool(flag) if levels is None else levels[state]
-        self.groups, self.kept = {}, []
+        self.groups, self.kept, self.origins = {}, [], []
         acting = []
-        for source, target, partners, constant in reactions:
+        for origin, (source, target, partners, constant) in enumerate(reactions):
             if not all(0 <= state < self.states for state in (source, target, *partners)) or not 0 <= constant < np.inf:
                 raise ValueError("a reaction has an unknown state or a constant that is no rate")
             size = len(partners) + 1
             if constant == 0 or source == target or (size > 1 and not (size in groups and len(groups[size][0]))):
                 continue
             acting.append((source, target, tuple(partners), constant))
+            self.origins.append(origin)
             if size == 1:
                 self.leaving[source] += constant
             elif size not in self.groups:

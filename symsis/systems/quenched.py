@@ -1,5 +1,6 @@
 """The quenched mean-field equations, for blocks that are nodes or classes of nodes."""
 
+import copy
 import warnings
 from collections.abc import Callable, Collection, Mapping
 from typing import TYPE_CHECKING, Any, Self
@@ -88,6 +89,11 @@ class QuenchedSystem(CoupledSystem):
         if self._compiled_constants is None or self._compiled_constants[0] is not self.arguments:
             self._compiled_constants = self.arguments, compiled_constants(self.model)(*self.arguments)
         return self._compiled_constants[1]
+
+    def with_constants(self, constants: Floats) -> Self:
+        other = copy.copy(self)
+        other._moving, other._compiled_constants = False, (self._arguments, constants)
+        return other
 
     def _check_constants(self) -> None:
         for reaction, constant in zip(self.model.reactions, self.constants, strict=True):

@@ -393,6 +393,10 @@ class CoupledSystem(System):
     def site_reactions(self) -> "tuple[SiteReaction, ...]":
         """The `rules` with their `constants` put in; an InputError if one is negative or not finite."""
 
+    @abstractmethod
+    def with_constants(self, constants: Floats) -> Self:
+        """A copy in which the reactions have these constants at all times. It serves for numbers, not for theory."""
+
     @property
     def acting_sizes(self) -> list[int]:
         """The sizes of group in which some reaction fires."""

@@ -30,12 +30,13 @@ from symsis.systems.system import NodeSystem
 
 if TYPE_CHECKING:
     from symsis_ext.sites import Walker
+    from symsis_ext.sites_tables import Rules
 
 UNIT = 1024
 """The mean weight of a node. Weights are whole numbers, so that the order parameter gathers no rounding error."""
 _NEVER = 1e300
 """A walker draws its waiting times only if its duration is finite."""
-_BATCH = 2**24
+BATCH = 2**24
 """The most bytes of states that `passage_times` holds at once."""
 
 
@@ -47,19 +48,24 @@ class SiteProcess(CoordinateProcess):
     Where nothing can fire though no species is gone, a walker finds that it is lost only after idling for a while.
 
     In discrete time the constants are probabilities per step, and a duration is rounded up to whole steps.
+
+    If the rates change in time, `typical` is the system with constant rates that guides a sampler in their place.
     """
 
     system: NodeSystem
 
-    def __init__(self, system: NodeSystem, start: Ints, endemic: Ints | None, discrete: bool) -> None:
+    def __init__(
+        self, system: NodeSystem, start: Ints, endemic: Ints | None, discrete: bool, typical: NodeSystem | None = None
+    ) -> None:
         self.system, self.start, self.endemic, self.discrete = system, start, endemic, discrete
+        self._typical = system if typical is None else typical
         self.infected = np.isin(system.model.species, system.model.infected)
         self._lock = threading.Lock()
         self._tables: Any = None
         self._weights: Ints | None = None
         self._order: SiteOrder | None = None
         if system.model.target is not None:
-            self._order = site_order(system, [start] if endemic is None else [endemic, start])
+            self._order = site_order(self._typical, [start] if endemic is None else [endemic, start])
         self._central = self._order is None or self._order.central
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -75,23 +81,23 @@ class SiteProcess(CoordinateProcess):
         """The centrality of each node, in whole numbers of mean `UNIT`."""
         with self._lock:
             if self._weights is None:
-                self._weights = np.ceil(UNIT * centrality(self.system)).astype(np.int64)
+                self._weights = np.ceil(UNIT * centrality(self._typical)).astype(np.int64)
             return self._weights
 
     @property
     def order_parameter_suffices(self) -> bool:
         direct = len(self.start) == 2 if self._order is None else self._order.is_direct
-        return direct and not has_slow_communities(self.system)
+        return direct and not has_slow_communities(self._typical)
 
     @property
     def order_step(self) -> int:
         return (UNIT if self._central else 1) * (1 if self._order is None else self._order.step)
 
     def slow_coordinates(self, sample: States) -> tuple[Coordinates, tuple[str, ...]]:
-        return site_coordinates(self, self.system, sample)
+        return site_coordinates(self, self._typical, sample)
 
     def unseen_recoveries(self, prevalence: float, duration: float) -> float:
-        return unseen_recoveries(self.system, prevalence, duration)
+        return unseen_recoveries(self._typical, prevalence, duration)
 
     def initial(self, count: int, rng: np.random.Generator) -> States:
         states = np.tile(np.repeat(np.arange(len(self.start), dtype=np.uint8), self.start), (count, 1))
@@ -146,7 +152,7 @@ class SiteProcess(CoordinateProcess):
 
     def passage_times(self, runs: int, until: float, rng: np.random.Generator, stop: Stop) -> tuple[Floats, int]:
         walker, times = self._aimed_walker(rng, stop), np.empty(runs)
-        duration, rows = min(until, _NEVER), max(_BATCH // self.system.blocks, 1)
+        duration, rows = min(until, _NEVER), max(BATCH // self.system.blocks, 1)
         for first in range(0, runs, rows):
             stop.check()
             orders, ends, frozen = walker.run(self.initial(min(rows, runs - first), rng), 0, ENDLESS, duration, ENDLESS)
@@ -178,21 +184,32 @@ class SiteProcess(CoordinateProcess):
         return walker
 
     def _walker(self, weights: Ints | None, rng: np.random.Generator, stop: Stop) -> "Walker":
-        from symsis_ext import sites_clocks, sites_continuous, sites_discrete, sites_tables
+        from symsis_ext import sites_tables
 
         with self._lock:
             if self._tables is None:
-                contacts, reactions = self.system.contacts, self.system.site_reactions
+                contacts, reactions = self.system.contacts, self._typical.site_reactions
                 levels = None if self._order is None else self._order.levels
                 try:
                     rules = sites_tables.Rules(
                         contacts.nodes, self.infected.tolist(), reactions, contacts.groups, contacts.directed, levels
                     )
-                    self._tables = sites_discrete.Steps(rules) if self.discrete else sites_clocks.Clocks(rules)
+                    self._tables = self._tabulated(rules)
                 except OverflowError as error:
                     raise NotApplicableError(f"too large to simulate on a contact structure: {error}") from None
+        return self._new_walker(weights, kernel_seed(rng), stop)
+
+    def _tabulated(self, rules: "Rules") -> object:
+        """The tables that all walkers share."""
+        from symsis_ext import sites_clocks, sites_discrete
+
+        return sites_discrete.Steps(rules) if self.discrete else sites_clocks.Clocks(rules)
+
+    def _new_walker(self, weights: Ints | None, seed: int, stop: Stop) -> "Walker":
+        from symsis_ext import sites_continuous, sites_discrete
+
         kind = sites_discrete.DiscreteWalker if self.discrete else sites_continuous.ContinuousWalker
-        return kind(self._tables, weights, kernel_seed(rng), stop.check)
+        return kind(self._tables, weights, seed, stop.check)
 
 
 def _stuck() -> NotApplicableError:
@@ -206,6 +223,17 @@ def site_process(
     system: NodeSystem, start_counts: Ints, endemic_counts: Ints | None = None, *, discrete: bool = False
 ) -> SiteProcess:
     """Build the process whose runs start with these counts of all species, on nodes drawn at random."""
+    start = checked_start(system, start_counts)
+    if discrete:
+        system.check_probabilities()
+    fits = endemic_counts is not None and np.sum(endemic_counts) == system.blocks
+    if fits and system.model.target is not None:
+        fits = not (system.target.holds(np.asarray(endemic_counts)) or system.target.lost(np.asarray(endemic_counts)))
+    return SiteProcess(system, start, np.asarray(endemic_counts) if fits else None, discrete)
+
+
+def checked_start(system: NodeSystem, start_counts: Ints) -> Ints:
+    """Return the counts of all species, or raise an error if the nodes cannot hold them."""
     from symsis_ext import sites_tables
 
     model = system.model
@@ -216,9 +244,4 @@ def site_process(
     start = np.asarray(start_counts, dtype=np.int64)
     if start.sum() != system.blocks:
         raise InputError(f"the start has {start.sum():,} individuals, but there are {system.blocks:,} nodes")
-    if discrete:
-        system.check_probabilities()
-    fits = endemic_counts is not None and np.sum(endemic_counts) == system.blocks
-    if fits and model.target is not None:
-        fits = not (system.target.holds(np.asarray(endemic_counts)) or system.target.lost(np.asarray(endemic_counts)))
-    return SiteProcess(system, start, np.asarray(endemic_counts) if fits else None, discrete)
+    return start

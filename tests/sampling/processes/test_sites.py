@@ -56,7 +56,7 @@ def exposures(system, state):
                 if Counter(state[other] for other in members if other != node) == Counter(reaction.partners):
                     weight[node] += w
         for node in range(len(state)):
-            if state[node] == reaction.source and weight[node]:
+            if state[node] == reaction.source and weight[node] and reaction.constant:
                 found[node].append((reaction, weight[node]))
     return found
 
