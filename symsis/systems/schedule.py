@@ -110,13 +110,14 @@ class Schedule:
         times = times[(times > start + margin) & (times < end - margin)]
         return times[np.diff(times, prepend=-np.inf) > margin]
 
-    def partition(self, start: float, end: float, variation: float = 0.25) -> Floats:
+    def partition(self, start: float, end: float, variation: float = 0.25, switches: Floats | None = None) -> Floats:
         """Rising times from `start` to `end` that include the `switches`, and between which no driver changes much.
 
         In each step a driver changes by at most `variation` times its range over the whole span, or its size if that is
-        less. So a solver that stops at these times steps over no pulse, however short and smooth.
+        less. So a solver that stops at these times steps over no pulse, however short and smooth. A caller that has
+        found the `switches` already may pass them.
         """
-        edges = np.array([start, *self.switches(start, end), end])
+        edges = np.array([start, *(self.switches(start, end) if switches is None else switches), end])
         # The functions within a driver count on their own, or a large wave would hide a small pulse.
         inner = {part for driver in self.drivers for part in driver.atoms(sympy.Function, sympy.Pow)}
         inner = {p for p in inner if isinstance(p, sympy.Expr) and p.has(self.symbol) and not _is_plain_power(p)}
