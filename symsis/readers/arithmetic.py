@@ -11,6 +11,7 @@ MAX_OPERANDS = 2000
 """The limit on the numbers and names in one formula, with the definitions that it uses written out."""
 MAX_EXPONENT = 100
 MAX_NUMBER_BITS = 4096
+MAX_CASES = 3
 
 
 def power(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
@@ -46,6 +47,41 @@ def checked(value: sympy.Expr) -> sympy.Expr:
     if long or (value.is_number and value != 0 and not 1e-301 < abs(value.evalf()) < 1e301):
         raise InputError("the number is too large, too small or too long")
     return value
+
+
+def comparable(value: sympy.Expr, most: int = MAX_CASES) -> sympy.Expr:
+    """Prepare a formula for a comparison: if it has more than `most` lists of cases, write them with step functions.
+
+    SymPy would otherwise work through every combination of the cases.
+    """
+    if len(value.atoms(sympy.Piecewise)) <= most:
+        return value
+    return value.replace(lambda part: isinstance(part, sympy.Piecewise), _stepped)
+
+
+def _stepped(cases: sympy.Piecewise) -> sympy.Expr:
+    if cases.args[-1].cond != sympy.true:
+        return cases
+    result = cases.args[-1].expr
+    for value, condition in reversed(cases.args[:-1]):
+        holds = _indicator(condition.to_nnf())
+        result = holds * value + (1 - holds) * result
+    return result
+
+
+def _indicator(condition: sympy.Basic) -> sympy.Expr:
+    """A formula that is 1 where a condition holds, and 0 elsewhere."""
+    if isinstance(condition, sympy.And):
+        return sympy.Mul(*map(_indicator, condition.args))
+    if isinstance(condition, sympy.Or):
+        return 1 - sympy.Mul(*(1 - _indicator(part) for part in condition.args))
+    if isinstance(condition, sympy.Eq | sympy.Ne):
+        gap = condition.lhs - condition.rhs
+        differs = sympy.Heaviside(gap, 0) + sympy.Heaviside(-gap, 0)
+        return differs if isinstance(condition, sympy.Ne) else 1 - differs
+    if not condition.is_Relational:
+        return sympy.Integer(bool(condition))
+    return sympy.Heaviside(condition.gts - condition.lts, int("=" in condition.rel_op))
 
 
 def _check_exponents(*exponents: sympy.Expr) -> None:

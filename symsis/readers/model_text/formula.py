@@ -9,7 +9,7 @@ import sympy
 from symsis.errors import InputError
 from symsis.model.symbols import exact
 from symsis.names import SUPERSCRIPTS, canonical
-from symsis.readers.arithmetic import MAX_DEPTH, MAX_OPERANDS, call, checked, power
+from symsis.readers.arithmetic import MAX_DEPTH, MAX_OPERANDS, call, checked, comparable, power
 from symsis.readers.model_text.condition import JOINS, ConditionParser, opens_condition
 from symsis.readers.model_text.cursor import NAME, LineCursor, comma_hint
 from symsis.readers.model_text.functions import FUNCTIONS, is_greek, is_unsupported_function, no_such_function
@@ -57,10 +57,14 @@ class FormulaParser:
 
     def sum(self, cursor: LineCursor) -> sympy.Expr:
         """Parse terms joined by + and −, and leave the cursor at the first thing that does not belong to them."""
+        return sympy.Add(*self.terms(cursor))
+
+    def terms(self, cursor: LineCursor) -> list[sympy.Expr]:
+        """Parse a sum, and keep its terms apart: in a rate equation, 2*X - X is a birth and a death."""
         terms = [self._product(cursor)]
         while sign := cursor.take(r"[-+]"):
             terms.append(self._product(cursor) * (1 if sign == "+" else -1))
-        return sympy.Add(*terms)
+        return terms
 
     def _product(self, cursor: LineCursor) -> sympy.Expr:
         """Parse factors joined by *, / or nothing. The form a/b c is refused as ambiguous."""
@@ -137,7 +141,7 @@ class FormulaParser:
         """Parse the arguments of `if(condition, value, otherwise)`."""
         cursor.take(r"\(")
         outside, self.ending = self.ending, JOINS
-        clauses = ConditionParser(self.sum).either(cursor)
+        clauses = ConditionParser(lambda side: comparable(self.sum(side))).either(cursor)
         self.ending, values = outside, []
         for what in ("the value if it holds", "the value if it does not"):
             if not cursor.take(","):

@@ -1,19 +1,21 @@
-"""Model text: reactions, values, and the lines `extinct:`, `target:` and `time:`."""
+"""Model text: reactions or rate equations, values, and the lines `extinct:`, `target:` and `time:`."""
 
 import re
 import warnings
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import sympy
 
 from symsis.errors import InputError, SymsisWarning, suggestion
-from symsis.model.model import MAX_REACTIONS, Model
+from symsis.model.model import MAX_REACTIONS, MAX_SPECIES, Model
 from symsis.model.reaction import Reaction
 from symsis.model.symbols import SIZE, count, parameter
 from symsis.names import canonical
 from symsis.readers.decode import normalize_whitespace
 from symsis.readers.model_text.cursor import ARROW, NAME, LineCursor, comma_hint
+from symsis.readers.model_text.equations import reactions_of, take_derivative
 from symsis.readers.model_text.formula import FormulaParser, Scope, quantity_names
 from symsis.readers.model_text.target import read_target
 from symsis.readers.model_text.typos import is_likely_typo
@@ -30,7 +32,8 @@ def parse_model(text: str, *, name: str = "model") -> Model:
     text
         One statement a line: a reaction with a mass-action constant, ``S + I -> 2 I @ beta``, or with its whole rate,
         ``I -> S ; mu*I``; a value, ``mu = 0.95``; the species that die out, ``extinct: I``; or a target,
-        ``target: I >= N/2``. The manual's page on model text has the whole syntax. The text is parsed, never run.
+        ``target: I >= N/2``. Rate equations, ``dI/dt = beta*S*I/N - mu*I``, may stand in place of the reactions. The
+        manual's page on model text has the whole syntax. The text is parsed, never run.
     name
         Shown in reports.
 
@@ -71,7 +74,7 @@ def read_model_text(text: str, name: str, source: str) -> Model:
     reader = _ModelTextReader()
     for number, line in enumerate(text.split("\n"), start=1):
         reader.scan(LineCursor.start(source, number, line))
-    if not reader.sides:
+    if not reader.sides and not reader.equations:
         raise InputError(f"{source or 'the model text'} holds no reactions, such as 'S + I -> 2 I @ beta'")
     return reader.build(name)
 
@@ -86,6 +89,10 @@ class _ModelTextReader:
 
     sides: list[tuple[dict[str, int], dict[str, int], LineCursor]] = field(default_factory=list)
     """The reactants and products of each reaction, and a cursor at its rate."""
+    equations: dict[str, LineCursor] = field(default_factory=dict)
+    """For each species that has a rate equation, a cursor at its right side."""
+    clock: str | None = None
+    """The name of the time in the derivatives of rate equations."""
     assigned: dict[str, tuple[LineCursor, str]] = field(default_factory=dict)
     """For each name that is given a value, a cursor at the value, and the place of the name."""
     extinct: tuple[list[str], LineCursor] | None = None
@@ -93,6 +100,8 @@ class _ModelTextReader:
     time: tuple[str, LineCursor] | None = None
     timed: dict[str, tuple[str, str]] = field(default_factory=dict)
     """For each name that is defined as a function, as in beta(t) = …, its argument and its place."""
+    started: dict[str, str] = field(default_factory=dict)
+    """The place of each name that is given its value as in I(0) = 10."""
     definitions: dict[str, sympy.Expr] = field(default_factory=dict)
     """The formula of each name that is defined by one and has been used."""
     species: dict[str, str] = field(default_factory=dict)
@@ -114,7 +123,9 @@ class _ModelTextReader:
             self.target = cursor
         elif not ARROW.search(cursor.text) and cursor.take(r"(?i)time\s*:"):
             self._scan_time(cursor)
-        elif cursor.peek(rf"{NAME.pattern}\s*(\(\s*{NAME.pattern}\s*\)\s*)?=(?!>)"):
+        elif derivative := take_derivative(cursor):
+            self._scan_equation(cursor, *derivative)
+        elif cursor.peek(rf"{NAME.pattern}\s*(\(\s*({NAME.pattern}|0)\s*\)\s*)?=(?!>)"):
             self._scan_values(cursor)
         else:
             cursor.take(NAME.pattern + r"\s*:")  # a label, as in Antimony
@@ -126,6 +137,17 @@ class _ModelTextReader:
             self.sides.append((reactants, self._side(cursor), cursor))
             if len(self.sides) > MAX_REACTIONS:
                 raise cursor.error(f"a model may have at most {MAX_REACTIONS} reactions", 0)
+
+    def _scan_equation(self, cursor: LineCursor, name: str, time: str | None) -> None:
+        if name == SIZE.name:
+            raise cursor.error("N is the population size and cannot name a species; choose another name", 0)
+        if name in self.equations:
+            raise cursor.error(f"{name} has an equation already, on line {self.equations[name].number}", 0)
+        if time and self.clock not in (None, time):
+            raise cursor.error(f"an earlier equation has {self.clock} for the time, and this one has {time}", 0)
+        if len(self.equations) >= MAX_SPECIES:
+            raise cursor.error(f"a model may have at most {MAX_SPECIES} species", 0)
+        self.equations[name], self.species[name], self.clock = cursor, cursor.place(0), time or self.clock
 
     def _scan_extinct(self, cursor: LineCursor) -> None:
         if self.extinct is not None:
@@ -146,7 +168,7 @@ class _ModelTextReader:
 
     @cached_property
     def _time(self) -> str | None:
-        """The name of the time: that declared, or the argument of definitions such as beta(t) = …."""
+        """The name of the time: that declared, the argument of definitions such as beta(t) = …, or that of dI/dt."""
         names = dict(self.timed.values())
         names |= {self.time[0]: self.time[1].place(0)} if self.time else {}
         for name, place in names.items():
@@ -154,19 +176,22 @@ class _ModelTextReader:
                 raise InputError(f"{place}: only functions of the time, {list(names)[-1]}, can be defined")
             if name in (*self.species, *self.assigned, SIZE.name):
                 raise InputError(f"{place}: {name} cannot be the time, since it is a species or has a value")
-        return next(iter(names), None)
+        implied = (self.clock or "t") if self.equations else None
+        return next(iter(names), None if implied in (*self.species, *self.assigned) else implied)
 
     def _scan_values(self, cursor: LineCursor) -> None:
         """Note each `name = value` of a line, on which several may stand between commas or semicolons."""
         while not cursor.ended:
             place, name = cursor.place(), canonical(cursor.take(NAME))
-            if argument := cursor.take(rf"\(\s*{NAME.pattern}\s*\)"):
+            if cursor.take(r"\(\s*0\s*\)"):
+                self.started[name] = place
+            elif argument := cursor.take(rf"\(\s*{NAME.pattern}\s*\)"):
                 self.timed[name] = canonical(argument[1:-1].strip()), place
             if not name or not cursor.take("="):
                 raise cursor.expected("'name = value'")
             if name in self.assigned:
                 raise InputError(f"{place}: {name} has a value already, on line {self.assigned[name][0].number}")
-            end = re.compile(rf";|,(?=\s*{NAME.pattern}\s*=)|$").search(cursor.text, cursor.at)
+            end = re.compile(rf";|,(?=\s*{NAME.pattern}\s*(\(\s*0\s*\)\s*)?=)|$").search(cursor.text, cursor.at)
             assert end is not None
             self.assigned[name] = replace(cursor, text=cursor.text[: end.start()]), place
             cursor.at = end.end()
@@ -197,6 +222,7 @@ class _ModelTextReader:
     def _scope(self) -> Scope:
         """The names that formulas may use. It is cached, so it must not be read before all lines are scanned."""
         formulas = [*(cursor for *_, cursor in self.sides), *(cursor for cursor, _ in self.assigned.values())]
+        formulas += self.equations.values()
         formulas += [self.target] if self.target else []
         valued = {*self.species, *self.assigned, SIZE.name}
         quantities = valued.union(*(quantity_names(cursor.text[cursor.at :], self.species) for cursor in formulas))
@@ -246,6 +272,31 @@ class _ModelTextReader:
         except InputError as error:
             raise cursor.error(str(error), 0) from None
 
+    def _inferred(self) -> tuple[list[Reaction], sympy.Expr]:
+        """Parse the rate equations. Return their reactions, and the individuals in an amount of 1."""
+        if self.sides:
+            raise self.sides[0][2].error("a model has either reactions or rate equations, and this has both", 0)
+        equations = {}
+        for name, equation in self.equations.items():
+            cursor = replace(equation)
+            sign = -1 if cursor.take("-") else 1  # on the whole term, or it would turn (1 - p) into (p - 1)
+            first, *others = FormulaParser(self._scope).terms(cursor)
+            equations[name] = [sign * first, *others]
+            if not cursor.ended:
+                raise cursor.expected("an operator or the end of the line", comma_hint(cursor))
+        given = {
+            name: self._formula_to_end(FormulaParser(self._scope), replace(cursor), share=name in self.species)
+            for name, (cursor, _) in self.assigned.items()
+        }
+        total = given.get(SIZE.name)
+        if total is not None and total.has(*map(count, self.species)):
+            del self.assigned[SIZE.name]
+        else:
+            total = None
+        numbers = {parameter(name): value for name, value in given.items() if value.is_number}
+        values = {name: number for name, value in given.items() if (number := value.xreplace(numbers)).is_number}
+        return reactions_of(equations, self.species, values, total, self._time)
+
     def _values(self, in_rates: set[str], in_target: tuple[str, ...]) -> dict[str, sympy.Expr]:
         """Parse the defaults and initial counts, given the parameters that the rates and the target use.
 
@@ -274,20 +325,25 @@ class _ModelTextReader:
 
     def build(self, name: str) -> Model:
         """Parse all formulas and make the model. A value that nothing uses is an error, as it may be mistyped."""
-        reactions = [self._reaction(*sides) for sides in self.sides]
-        order = list(self.used)
+        for other in sorted(self.started.keys() - self.species.keys()):
+            raise InputError(f"{self.started[other]}: {other} is no species, so write its value as {other} = …")
+        reactions, scale = self._inferred() if self.equations else ([self._reaction(*each) for each in self.sides], 1)
+        order = [*self.equations, *self.used]
+        timed = self.time or self.timed or any(r.rate.has(parameter(self._time or "")) for r in reactions)
+        shared: dict[str, Any] = {"time": self._time if timed else None, "order": order, "inert": list(self.equations)}
         target = None if self.target is None else read_target(replace(self.target), self._scope)
         for species in self.timed.keys() & self.species.keys():
             raise InputError(f"{self.timed[species][1]}: {species} is a species, so the reactions set its course")
-        bare = Model(reactions, target=target, time=self._time, order=order)
+        bare = Model(reactions, target=target, **shared)
         values = self._values(set(bare.rate_parameters), bare.target_parameters)
+        values |= {key: scale * values[key] for key in self.equations if key in values and not values[key].has(SIZE)}
         for given, (_, place) in self.assigned.items():
             if given not in (*self.used, *self.species, SIZE.name) and given not in bare.parameters:
                 hint = suggestion(given, [*self.used, *self.species])
                 raise InputError(f"{place}: no reaction uses '{given}'{hint}")
         try:
             extinct = self.extinct and self.extinct[0]
-            model = Model(reactions, values, extinct=extinct, target=target, time=self._time, name=name, order=order)
+            model = Model(reactions, values, extinct=extinct, target=target, name=name, **shared)
         except InputError as error:
             raise self.extinct[1].error(str(error)) if self.extinct else error from None
         model.places, model.definitions = self.used | self.species, self.definitions

@@ -16,6 +16,7 @@ MAX_XML_CHILDREN = 10_000
 
 _DECLARATION = re.compile(r"\A(\s*)(?:<\?xml\s[^>\n]*\?>)?")
 _HARMLESS_PACKAGES = ("", "core", "l3v2extendedmath", "layout", "render", "groups")
+_DRAWING_PACKAGE = re.compile(r"package '(layout|render)\w*'")
 _LOSSES = {
     libsbml.UnrecognizedElement,
     libsbml.InvalidMathElement,
@@ -39,8 +40,8 @@ def open_document(data: bytes, name: str) -> Any:
         if _matters(error):
             detail = error.getMessage().strip().rpartition("\n")[2].strip()
             raise InputError(f"{name}, line {error.getLine()}: this is not valid SBML: {detail}")
-    if model is None or not model.getNumReactions():
-        raise InputError(f"{name}: the SBML model has no reactions")
+    if model is None or not (model.getNumReactions() or any(rule.isRate() for rule in model.getListOfRules())):
+        raise InputError(f"{name}: the SBML model has no reactions and no rate rules")
     if model.getNumReactions() > MAX_REACTIONS or model.getNumSpecies() > MAX_SPECIES:
         raise InputError(f"{name}: a model may have at most {MAX_REACTIONS} reactions and {MAX_SPECIES} species")
     return document
@@ -50,6 +51,8 @@ def _matters(error: Any) -> bool:
     """Return whether a fault that libSBML found affects the reactions, unlike one in notes, annotations or layout."""
     about = error.getShortMessage().lower()
     if error.getPackage() in _HARMLESS_PACKAGES[3:] or any(word in about for word in ("annotation", "notes", "metaid")):
+        return False
+    if _DRAWING_PACKAGE.search(error.getMessage()):
         return False
     return bool(error.isError() or error.isFatal() or error.getErrorId() in _LOSSES)
 
@@ -87,15 +90,13 @@ def _check_xml(text: str, name: str) -> None:
 
 
 def _check_features(document: Any, model: Any, name: str) -> None:
-    """Refuse, by name, the packages and constructs that a list of reactions cannot express, such as events."""
+    """Refuse, by name, the packages and constructs that a list of reactions cannot express, such as fast ones."""
     plugins = [document.getPlugin(k) for k in range(document.getNumPlugins())]
     packages = [plugin.getPackageName() for plugin in plugins if document.getPackageRequired(plugin.getURI())]
     if needed := [package for package in packages if package not in _HARMLESS_PACKAGES]:
         raise InputError(f"{name}: the SBML package '{needed[0]}' is not supported")
     rules, reactions = list(model.getListOfRules()), list(model.getListOfReactions())
     refused = {
-        "events": list(model.getListOfEvents()),
-        "rate rules": [rule for rule in rules if rule.isRate()],
         "algebraic rules": [rule for rule in rules if rule.isAlgebraic()],
         "fast reactions": [reaction for reaction in reactions if reaction.getFast()],
         "conversion factors": [each for each in (model, *model.getListOfSpecies()) if each.isSetConversionFactor()],

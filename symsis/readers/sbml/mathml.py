@@ -10,12 +10,16 @@ import sympy
 
 from symsis.errors import InputError
 from symsis.model.symbols import exact
-from symsis.readers.arithmetic import MAX_DEPTH, MAX_OPERANDS, call, checked, power
+from symsis.readers.arithmetic import MAX_CASES, MAX_DEPTH, MAX_OPERANDS, call, checked, comparable, power
 
 Meaning = Callable[[str], sympy.Expr]
-"""A callback that gives the value of an SBML id."""
+"""A callback that gives the value of an SBML id, or of `TIME`."""
+TIME = "the time"
 
 _MAX_FACTORIAL = 170
+_MAX_TIMELESS_CASES = 8
+_PI = exact(sympy.pi)
+"""π as a fraction, since in model text `pi` is a plain name outside sines and cosines."""
 _AVOGADRO = 602214179 * 10**15
 """Avogadro's number, as SBML level 3 fixes it."""
 
@@ -46,7 +50,7 @@ _FUNCTIONS = _kinds(
         "divide": lambda top, bottom: top / bottom,
         "power": power,
         "constant_e": lambda: sympy.E,
-        "constant_pi": lambda: exact(sympy.pi),  # in model text, pi is a plain name
+        "constant_pi": lambda: _PI,
         "name_avogadro": lambda: sympy.Integer(_AVOGADRO),
     },
 ) | _kinds(
@@ -72,7 +76,7 @@ _RELATIONS = _kinds(
 _LOGIC = _kinds(
     "LOGICAL_", {"and": sympy.And, "or": sympy.Or, "xor": sympy.Xor, "not": sympy.Not, "implies": sympy.Implies}
 ) | _kinds("CONSTANT_", {"true": lambda: sympy.true, "false": lambda: sympy.false})
-_REFUSED = _kinds("", {"name_time": "time", "function_delay": "a delay", "function_rate_of": "rateOf"})
+_REFUSED = _kinds("", {"function_delay": "a delay", "function_rate_of": "rateOf"})
 
 
 class MathTranslator:
@@ -81,9 +85,10 @@ class MathTranslator:
     The rules and assignments that the formula refers to are translated by the same object, so they count too.
     """
 
-    def __init__(self, functions: Mapping[str, Any]) -> None:
+    def __init__(self, functions: Mapping[str, Any], time: sympy.Symbol) -> None:
         self.functions = functions
         """The model's function definitions, by id."""
+        self.time = time
         self.depth = self.operands = 0
 
     def value(self, node: Any, meaning: Meaning) -> sympy.Expr:
@@ -91,7 +96,7 @@ class MathTranslator:
         found = self._walk(node, meaning)
         return found if isinstance(found, sympy.Expr) else sympy.Piecewise((1, found), (0, True))
 
-    def _condition(self, node: Any, meaning: Meaning) -> sympy.Basic:
+    def condition(self, node: Any, meaning: Meaning) -> sympy.Basic:
         """Translate a node as a condition. A number is true where it is not 0."""
         found = self._walk(node, meaning)
         return sympy.Ne(found, 0) if isinstance(found, sympy.Expr) else found
@@ -116,22 +121,25 @@ class MathTranslator:
             return _number(node)
         if kind == libsbml.AST_NAME:
             return meaning(node.getName())
+        if kind == libsbml.AST_NAME_TIME:
+            return meaning(TIME)
         if kind in _REFUSED:
-            raise InputError(f"{_REFUSED[kind]} is not supported: a rate may depend on the present counts alone")
+            raise InputError(f"{_REFUSED[kind]} is not supported: a rate may depend on the time and the counts then")
         if kind == libsbml.AST_FUNCTION:
             return self._call(node.getName(), parts, meaning)
         if not node.hasCorrectNumberArguments():
             raise InputError(f"'{node.getName() or node.getOperatorName()}' has the wrong number of arguments")
         if kind == libsbml.AST_FUNCTION_PIECEWISE:
-            conditions = [*(self._condition(part, meaning) for part in parts[1::2]), sympy.true]
+            conditions = [*(self.condition(part, meaning) for part in parts[1::2]), sympy.true]
             values = [self.value(part, meaning) for part in parts[::2]]
             return checked(sympy.Piecewise(*zip(values, conditions, strict=False)))
         if kind in _LOGIC:
-            return _LOGIC[kind](*(self._condition(part, meaning) for part in parts))
+            return _LOGIC[kind](*(self.condition(part, meaning) for part in parts))
         if kind not in _FUNCTIONS and kind not in _RELATIONS:
             raise InputError(f"'{node.getName()}' is not supported")
         values = [self.value(part, meaning) for part in parts]
         if kind in _RELATIONS:
+            values = [comparable(each, MAX_CASES if each.has(self.time) else _MAX_TIMELESS_CASES) for each in values]
             return sympy.And(*itertools.starmap(_RELATIONS[kind], itertools.pairwise(values)))
         if len(values) == 1 and kind in (libsbml.AST_FUNCTION_ROOT, libsbml.AST_FUNCTION_LOG):
             values.insert(0, sympy.Integer(2 if kind == libsbml.AST_FUNCTION_ROOT else 10))
@@ -155,12 +163,40 @@ class MathTranslator:
             arguments[function.getArgument(k).getName()] = self.value(part, meaning), self.operands - before
 
         def argument(name: str) -> sympy.Expr:
+            if name == TIME:
+                return meaning(TIME)
             if name not in arguments:
                 raise InputError(f"the function '{function.getId()}' uses '{name}', which is none of its arguments")
             self._count(arguments[name][1] - 1)
             return arguments[name][0]
 
         return self._walk(function.getBody(), argument)
+
+
+def summands(node: Any) -> list[tuple[int, Any]]:
+    """Return the terms of a sum with their signs, as they are written: 2·X − X is two terms."""
+    found, waiting = [], [(1, node)]
+    while waiting:
+        sign, part = waiting.pop()
+        kind, children = (None, []) if part is None else (part.getType(), _parts(part))
+        if kind == libsbml.AST_PLUS:
+            waiting += [(sign, child) for child in reversed(children)]
+        elif kind == libsbml.AST_MINUS and len(children) in (1, 2):
+            waiting += [(-sign, children[-1]), *((sign, child) for child in children[:-1])]
+        else:
+            found.append((sign, part))
+    return found
+
+
+def with_exact_pi(formula: sympy.Expr, time: sympy.Symbol) -> sympy.Expr:
+    """Put π itself into the waves in time, so that their periods are exact and have a common multiple with others."""
+    waves = [wave for wave in formula.atoms(sympy.sin, sympy.cos) if wave.has(time)]
+    numbers = {wave: {n: n / _PI for n in wave.atoms(sympy.Rational)} for wave in waves}
+    multiples = {
+        wave: {n: ratio * sympy.pi for n, ratio in ratios.items() if ratio.q < 10**20 < n.q}
+        for wave, ratios in numbers.items()
+    }
+    return formula.xreplace({wave: wave.xreplace(found) for wave, found in multiples.items() if found})
 
 
 def _parts(node: Any) -> list[Any]:

@@ -1,35 +1,10 @@
 """Rewriting SBML's reactions, which often describe rate equations, as events of a stochastic process."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import sympy
 
-
-@dataclass(frozen=True)
-class DraftReaction:
-    """A reaction while it is being read, which unlike a `Reaction` is unchecked and may change nothing.
-
-    `place` says where it stands in the file, for messages.
-    """
-
-    place: str
-    reactants: dict[str, int]
-    products: dict[str, int]
-    rate: sympy.Expr
-
-    def change(self, species: str) -> int:
-        return self.products.get(species, 0) - self.reactants.get(species, 0)
-
-
-def with_catalysts(draft: DraftReaction, species: list[str]) -> DraftReaction:
-    """Add to both sides each of these species that is a factor of the rate but not a reactant.
-
-    So S → I at a rate in proportion to I becomes S + I → 2 I, as a contact structure needs it to be written.
-    """
-    factors = {factor.name for factor in sympy.Mul.make_args(draft.rate) if factor.is_Symbol}
-    more = [name for name in species if name in factors and name not in draft.reactants]
-    products = draft.products | {name: draft.products.get(name, 0) + 1 for name in more}
-    return replace(draft, reactants=draft.reactants | dict.fromkeys(more, 1), products=products)
+from symsis.readers.drafts import DraftReaction
 
 
 def split_reversible(draft: DraftReaction) -> list[DraftReaction]:

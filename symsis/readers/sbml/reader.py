@@ -1,20 +1,25 @@
 """SBML levels 2 and 3 as a model: each kinetic law is the whole rate of its reaction, and amounts are counts."""
 
 import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import sympy
+from sympy.core.relational import Relational
 
 from symsis.errors import InputError, SymsisWarning, missing_extra
+from symsis.model.events import Event
 from symsis.model.model import Model
 from symsis.model.reaction import Reaction, by_name
 from symsis.model.symbols import SIZE, exact, plain
 from symsis.readers.arithmetic import checked
-from symsis.readers.sbml.reactions import DraftReaction, split_reversible, with_catalysts
+from symsis.readers.drafts import DraftReaction, located, with_catalysts
+from symsis.readers.rate_equations.inference import inferred_reactions, joined, listing
+from symsis.readers.sbml.events import read_events
+from symsis.readers.sbml.rate_rules import read_rate_rules
+from symsis.readers.sbml.reactions import split_reversible
 
 if TYPE_CHECKING:
     from symsis.readers.sbml.values import SymbolTable
@@ -35,22 +40,13 @@ def read_sbml(data: bytes, name: str) -> Model:
             raise
         raise missing_extra("reading SBML", "python-libsbml", "sbml") from None
     document = open_document(data, name)  # it owns the memory of its model
-    with _at(name):
+    with located(name):
         symbols = SymbolTable(document.getModel())
     reader = _SbmlReader(document.getModel(), symbols, name)
     model = reader.model()
     for remark in reader.remarks:
         warnings.warn(f"{name}: {remark}", SymsisWarning, stacklevel=2)
     return model
-
-
-@contextmanager
-def _at(place: str) -> Iterator[None]:
-    """Put `place` before the message of any `InputError` that is raised inside the block."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
 
 
 class _SbmlReader:
@@ -61,51 +57,79 @@ class _SbmlReader:
         self.remarks: list[str] = []
 
     def model(self) -> Model:
-        """Read the reactions, then the initial amounts, and convert both to counts if the amounts are fractions."""
-        drafts = [draft for reaction in self.source.getListOfReactions() for draft in self._drafts(reaction)]
-        drafts = self._without_placeholders(drafts)
-        drafts = [with_catalysts(draft, self.symbols.varying) for draft in drafts if draft.reactants != draft.products]
-        if not drafts:
-            raise InputError(f"{self.name}: no reaction changes a species")
-        species = [name for name in self.symbols.varying if any(name in s.reactants | s.products for s in drafts)]
+        """Read the reactions, events and initial amounts, and convert all to counts if the amounts are fractions."""
+        symbols = self.symbols
+        drafts, events, inferred = self._dynamics()
+        assigned = {name for event in events for name, _ in event.assignments}
+        changed = assigned.union(*(draft.reactants | draft.products for draft in drafts))
+        species = [name for name in symbols.varying if name in changed]
         used = {symbol.name for draft in drafts for symbol in draft.rate.free_symbols}
+        used |= {name for event in events for name in event.names}
         initial, observed = self._amounts(species, used)
         self._remark_on_unread()
         closed = all(sum(map(draft.change, species)) == 0 for draft in drafts)
         whole = self._whole_amounts(initial)
-        replacements = self._compared_zeros(drafts) | self._renamed(species, used, whole, closed)
-        new = {old: replacements[key].name for old in species if (key := self.symbols.symbol(old)) in replacements}
+        replacements = self._numbers(drafts, assigned) | self._renamed(species, used, whole, closed, assigned)
+        renamed = {old.name: value.name for old, value in replacements.items() if value.is_Symbol}
+        new = {old: renamed.get(old, old) for old in (*symbols.elements, *used)}
         scale = sympy.S.One
         if whole is None:
             scale, initial = self._densities(initial, closed)
-            replacements |= {self.symbols.symbol(old): sympy.Symbol(new.get(old, old)) / scale for old in species}
+            replacements |= {symbols.symbol(old): sympy.Symbol(new[old]) / scale for old in species}
         elif not any(amount.free_symbols for amount in initial.values()):
             initial = whole
         reactions = []
         for draft in drafts:
-            with _at(draft.place):
-                sides = (
-                    {new.get(old, old): n for old, n in side.items()} for side in (draft.reactants, draft.products)
-                )
-                reactions.append(Reaction(*sides, rate=checked(scale * draft.rate.xreplace(replacements))))
-        numbers = {new.get(old, old): scale * amount.xreplace(replacements) for old, amount in initial.items()}
-        order = [new.get(old, old) for old in self.symbols.elements]
-        with _at(self.name):
-            known = {SIZE.name, *Model(reactions).rate_parameters}
-            for old, value in self.symbols.defaults.items():
-                key = str(replacements.get(self.symbols.symbol(old), old))
-                if value is not None and old in used and key in known:
-                    numbers[key] = value
-            model = Model(reactions, numbers, name=Path(self.name.removesuffix(".gz")).stem, order=order)
-        model.observed = {
-            old: by_name(scale * amount.xreplace(replacements), model.species) for old, amount in observed.items()
-        }
+            with located(draft.place):
+                sides = ({new[old]: n for old, n in side.items()} for side in (draft.reactants, draft.products))
+                rate = checked(scale * draft.rate.xreplace(replacements))
+                reactions.append(Reaction(*sides, rate=symbols.with_pi(rate)))
+        for k, event in enumerate(each.substituted(replacements) for each in list(events)):
+            changes = [(new[old], value * (scale if old in species else 1)) for old, value in event.assignments]
+            events[k] = replace(event, assignments=tuple(changes))
+        observed = {old: scale * amount.xreplace(replacements) for old, amount in observed.items()}
+        formulas = [*(r.rate for r in reactions), *observed.values(), *(f for e in events for f in e.formulas)]
+        time = symbols.time.name if any(formula.has(symbols.time) for formula in formulas) else None
+        numbers = {new[old]: scale * amount.xreplace(replacements) for old, amount in initial.items()}
+        shared: dict[str, Any] = {"time": time, "events": events, "inert": [new[old] for old in species]}
+        with located(self.name):
+            known = {SIZE.name, *Model(reactions, **shared).rate_parameters}
+            for old, value in symbols.defaults.items():
+                if value is not None and old in used and new[old] in known and old not in symbols.fixed:
+                    numbers[new[old]] = value
+            name = Path(self.name.removesuffix(".gz")).stem
+            model = Model(reactions, numbers, name=name, order=[new[old] for old in symbols.elements], **shared)
+        signed = list(map(model.symbol, model.variables))
+        model.observed = {old: by_name(amount, model.species, signed) for old, amount in observed.items()}
+        if inferred:
+            self.remarks.append(f"rate {listing(model.reactions[k] for k in inferred)}")
         return model
+
+    def _dynamics(self) -> tuple[list[DraftReaction], list[Event], list[int]]:
+        """Return the reactions, the events that must be simulated, and the places of the reactions from rate rules."""
+        symbols = self.symbols
+        equations, places = read_rate_rules(symbols, self.name)
+        drafts = [draft for reaction in self.source.getListOfReactions() for draft in self._drafts(reaction)]
+        formulas = [*(draft.rate for draft in drafts), *(term for terms in equations.values() for term in terms)]
+        events, remarks = read_events(self.source, symbols, [*formulas, *self._others().values()], self.name)
+        self.remarks += remarks
+        drafts, equations = joined(drafts, equations)
+        with located(self.name):
+            values = {name: value for name, value in symbols.defaults.items() if value is not None}
+            values |= {name: symbols.number(symbols.start(name)) for name in equations}
+            time = symbols.time.name
+            drafts += inferred_reactions(equations, places, species=symbols.varying, time=time, values=values)
+        drafts = [replace(draft, rate=symbols.resolved(draft.rate)) for draft in drafts]
+        drafts = [draft for draft in self._without_placeholders(drafts, events) if draft.reactants != draft.products]
+        if not drafts:
+            raise InputError(f"{self.name}: no reaction changes a species")
+        inferred = [k for k, draft in enumerate(drafts) if any(map(draft.change, equations))]
+        return [with_catalysts(draft, symbols.varying) for draft in drafts], events, inferred
 
     def _drafts(self, reaction: Any) -> list[DraftReaction]:
         """Read one SBML reaction, as two if it is reversible and its rate can be split."""
         place = f"{self.name}, line {reaction.getLine()}, reaction {reaction.getId()}"
-        with _at(place):
+        with located(place):
             sides = map(self._side, (reaction.getListOfReactants(), reaction.getListOfProducts()))
             draft = DraftReaction(place, next(sides), next(sides), self.symbols.rate(reaction))
         if reaction.getReversible() and (both := split_reversible(draft)):
@@ -120,16 +144,17 @@ class _SbmlReader:
             name = reference.getSpecies()
             if self.source.getSpecies(name) is None:
                 raise InputError(f"the species '{name}' is not defined")
-            if name in self.symbols.varying and (number := self.symbols.stoichiometry(reference)):
+            if name in self.symbols.reacting and (number := self.symbols.stoichiometry(reference)):
                 side[name] = side.get(name, 0) + number
         return side
 
-    def _without_placeholders(self, drafts: list[DraftReaction]) -> list[DraftReaction]:
+    def _without_placeholders(self, drafts: list[DraftReaction], events: list[Event]) -> list[DraftReaction]:
         """Remove species that are used up although no rate depends on them, such as a dummy "source".
 
         Their counts would go negative, and the other species do not depend on them.
         """
         used = {symbol.name for draft in drafts for symbol in draft.rate.free_symbols}
+        used |= {*self.symbols.rate_rules, *(name for event in events for name in event.names)}
         idle = [name for name in self.symbols.varying if name not in used and any(name in s.reactants for s in drafts)]
         for name in idle:
             self.remarks.append(f"{name} is left out as a placeholder: reactions take it in, but no rate depends on it")
@@ -140,20 +165,37 @@ class _SbmlReader:
 
         The others are those that are fixed or follow a rule, which time courses report too.
         """
-        initial, observed = {}, {}
-        idle = [name for name in self.symbols.varying if name not in species]
-        for element in self.source.getListOfSpecies():
-            name = element.getId()
-            with _at(f"{self.name}, line {element.getLine()}, species {name}"):
-                if name in idle and name in used:  # it takes part only in reactions that change nothing
-                    self.symbols.defaults[name] = exact(self._number(self.symbols.amount(name, at_start=True)))
-                elif name in species:
-                    initial[name] = self._number(self.symbols.amount(name, at_start=True), keep=used)
-                elif name not in idle:
-                    amount = self._number(self.symbols.amount(name, at_start=False), keep={*used, *species})
-                    if {symbol.name for symbol in amount.free_symbols} <= {*used, *species}:
-                        observed[name] = amount
+        symbols, initial, observed = self.symbols, {}, {}
+        for name in symbols.varying:
+            with located(self._place(name)):
+                if name in species:
+                    initial[name] = self._number(symbols.start(name), keep=used)
+                elif name in used:  # it takes part only in reactions that change nothing
+                    symbols.defaults[name] = exact(self._number(symbols.start(name)))
+        known = {*used, *species, symbols.time.name}
+        first = {symbols.time: sympy.S.Zero} | {symbols.symbol(name): amount for name, amount in initial.items()}
+        for name, formula in self._others().items():
+            with located(self._place(name)):
+                amount = self._number(formula, keep=known)
+            if not {symbol.name for symbol in amount.free_symbols} <= known:
+                continue
+            if _is_defined(amount, first, symbols):
+                observed[name] = amount
+            else:
+                self.remarks.append(f"{name} is not reported, since its rule has no value at the start")
         return initial, observed
+
+    def _others(self) -> dict[str, sympy.Expr]:
+        """Translate the amounts of the species that are not counted."""
+        amounts = {}
+        for name in (element.getId() for element in self.source.getListOfSpecies()):
+            if name not in self.symbols.varying:
+                with located(self._place(name)):
+                    amounts[name] = self.symbols.amount(name, at_start=False)
+        return amounts
+
+    def _place(self, species: str) -> str:
+        return f"{self.name}, line {self.symbols.elements[species].getLine()}, species {species}"
 
     def _number(self, value: sympy.Expr, keep: set[str] | None = None) -> sympy.Expr:
         """Put the defaults of the parameters into a value, except for the names in `keep`."""
@@ -165,7 +207,7 @@ class _SbmlReader:
         """Round the initial amounts to whole numbers, or return None if one is a true fraction."""
         whole = {}
         for name, amount in initial.items():
-            with _at(f"{self.name}, species {name}"):
+            with located(f"{self.name}, species {name}"):
                 value = self._number(amount)
                 if value.free_symbols:
                     raise InputError(
@@ -196,22 +238,32 @@ class _SbmlReader:
         )
         return SIZE / total, initial
 
-    def _compared_zeros(self, drafts: list[DraftReaction]) -> dict[sympy.Symbol, sympy.Expr]:
-        """Return the replacement by 0 of each parameter of value 0 that stands in a comparison or a sign.
+    def _numbers(self, drafts: list[DraftReaction], assigned: set[str]) -> dict[sympy.Symbol, sympy.Expr]:
+        """Return the replacement by its value of each parameter that is fixed, or is 0 and stands in a comparison.
 
-        Models take their parameters to be positive, so SymPy would otherwise decide the comparison wrongly.
+        Models take their parameters to be positive, unless events set them, so SymPy would decide it wrongly.
         """
-        tests = [test for draft in drafts for test in draft.rate.atoms(sympy.core.relational.Relational, sympy.sign)]
-        compared = {symbol for test in tests for symbol in test.free_symbols}
-        return {symbol: sympy.S.Zero for symbol in compared if self.symbols.defaults.get(symbol.name) == 0}
+        symbols = self.symbols
+        tests = [test for draft in drafts for test in draft.rate.atoms(Relational, sympy.sign, sympy.Heaviside)]
+        compared = {symbol.name for test in tests for symbol in test.free_symbols} - assigned
+        if symbols.fixed:
+            names = ", ".join(sorted(symbols.fixed))
+            self.remarks.append(f"{names} cannot be set, since the reading of its events or rules rests on the values")
+        symbols.fixed |= {name for name in compared if symbols.defaults.get(name) == 0}
+        return {symbols.symbol(name): symbols.defaults[name] for name in symbols.fixed}
 
     def _renamed(
-        self, species: list[str], used: set[str], whole: Mapping[str, sympy.Expr] | None, closed: bool
+        self,
+        species: list[str],
+        used: set[str],
+        whole: Mapping[str, sympy.Expr] | None,
+        closed: bool,
+        assigned: set[str],
     ) -> dict[sympy.Symbol, sympy.Expr]:
         """Return the replacement that renames the file's N, unless it can be taken for the population size."""
-        if SIZE.name not in (*species, *used):
+        if SIZE.name not in (*species, *used) or SIZE.name in self.symbols.fixed:
             return {}
-        if SIZE.name not in species and whole is not None:
+        if SIZE.name not in (*species, *assigned) and whole is not None:
             value = self.symbols.defaults.get(SIZE.name)
             if value is None or (value == sum(whole.values()) if closed else value > 0):
                 return {}
@@ -237,3 +289,11 @@ class _SbmlReader:
 
 def _without(side: Mapping[str, int], names: list[str]) -> dict[str, int]:
     return {name: number for name, number in side.items() if name not in names}
+
+
+def _is_defined(amount: sympy.Expr, first: Mapping[sympy.Symbol, sympy.Expr], symbols: "SymbolTable") -> bool:
+    """Whether a formula has a value at the start, which a share of those who have died does not."""
+    try:
+        return not symbols.number(amount.xreplace(first)).has(sympy.nan, sympy.zoo)
+    except (TypeError, ValueError):  # 0/0 inside a comparison
+        return False

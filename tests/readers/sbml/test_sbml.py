@@ -154,16 +154,9 @@ def test_a_quotient_is_cut_towards_zero_as_mathml_says():
     same(read(["-> A; 100 + rem(-7, 3) + 10*quotient(-7, 3)"], {"A": 0}), "0 -> A ; 79\nA = 0")
 
 
-def event(model, fill):
-    made = fill(model.createEvent(), Id="dose", UseValuesFromTriggerTime=True)
-    fill(made.createTrigger(), Math="A > 3", InitialValue=True, Persistent=True)
-
-
 @pytest.mark.parametrize(
     ("law", "options", "fault"),
     [
-        ("A", {"edit": event}, r"line \d+: events are not supported \(dose\)"),
-        ("A", {"edit": lambda m, fill: fill(m.createRateRule(), Variable="k", Math="1")}, "rate rules"),
         ("A", {"edit": lambda m, fill: fill(m.createAlgebraicRule(), Math="k - 1")}, "algebraic rules"),
         ("A", {"edit": lambda m, _: m.getReaction(0).setFast(True), "level": (3, 1)}, "fast reactions"),
         ("A", {"edit": lambda m, _: m.setConversionFactor("k")}, "conversion factors"),
@@ -172,7 +165,6 @@ def event(model, fill):
         ("A", {"edit": lambda m, _: m.getSpecies(0).unsetInitialAmount()}, "A has no initial amount"),
         ("A", {"edit": lambda m, _: m.getSpecies(0).setCompartment("A")}, "compartment 'A' of A is not defined"),
         ("delay(A, 1)", {}, r"line \d+, reaction r0: a delay is not supported"),
-        ("A*time", {}, "time is not supported"),
         ("rateOf(A)", {}, "rateOf is not supported"),
         ("A*q", {}, "'q' is not defined"),
         ("A*k", {"rules": {"k": "2*k"}}, "in terms of itself"),
@@ -225,15 +217,12 @@ def test_a_damaged_file_gives_a_model_or_an_error_that_names_it(changes):
 
 
 def test_both_levels_of_each_test_suite_case_give_one_model(data):
-    refused = []
+    eventful = []
     for case in sorted((data / "sbml" / "dsmts").glob("0*")):
-        try:
-            second, third = (load_model(path) for path in sorted(case.glob("*.xml")))
-            assert second == third
-        except InputError as error:
-            assert "events are not supported" in str(error)
-            refused.append(int(case.name))
-    assert refused == [28, 29, 32, 33]
+        second, third = (load_model(path) for path in sorted(case.glob("*.xml")))
+        assert str(second) == str(third).removesuffix("; also at the start")  # level 2 has no initialValue
+        eventful += [int(case.name)] * len(third.events)
+    assert eventful == [28, 29, 32, 33]
 
 
 def test_biomodels(data):
