@@ -111,7 +111,7 @@ class TimedProcess(CoordinateProcess):
         self._last(math.inf)
         seeds = self._seeds(len(states), rng)
         _, orders, times, events = self._run(states, seeds, np.array([end]), stop, True, start=start)
-        return Walk(orders, times - start, events)
+        return Walk(orders, np.minimum(times, end) - start, events)
 
     def sequels(self) -> list[Process]:
         others = [TimedProcess(self.system, counts, clock=time) for counts, time in self.lasting]

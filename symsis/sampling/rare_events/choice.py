@@ -1,7 +1,8 @@
 """Choose the sampler that gives the probability P that a process reaches its target, and the mean time T to it.
 
 Forward flux sampling is the quickest, and is right where the order parameter is the only slow variable and no run
-is lost. Otherwise, or if forward flux sampling shows that this is not so, a weighted ensemble takes over.
+is lost. Otherwise, or if forward flux sampling shows that this is not so, a weighted ensemble takes over. Periodic rates
+have an ensemble of their own.
 """
 
 import logging
@@ -14,6 +15,7 @@ from symsis.sampling.options import SampledEstimate, SamplingOptions
 from symsis.sampling.processes.interface import Process
 from symsis.sampling.rare_events import direct
 from symsis.sampling.rare_events.forward_flux import LONG, forward_flux, not_rare
+from symsis.sampling.rare_events.periodic.choice import periodic_time
 from symsis.sampling.rare_events.trials import TrappedError
 from symsis.sampling.rare_events.weighted_ensemble import estimate as weighted
 from symsis.sampling.rare_events.weighted_ensemble.preparation import Preparation, prepare
@@ -25,6 +27,8 @@ def rare_time(process: Process, options: SamplingOptions, within: float | None =
 
     Raises NotApplicableError if `within` is given and the work is predicted to take more seconds on one core.
     """
+    if (schedule := process.system.in_time) is not None:
+        return periodic_time(process, schedule.require_period("splitting runs"), options, within)
     first = None
     if process.order_parameter_suffices:
         try:
@@ -88,5 +92,4 @@ def _with_unreached_caveat(estimate: SampledEstimate, found: Preparation) -> Sam
     """Add a caveat if the pilot run knows of a far longer-lived state that its bins do not join to the start."""
     if found.layout is None or not found.layout.unreached_state:
         return estimate
-    doubt = Caveat("unreached-state", "no run has reached a state that lasts far longer; if a few do, T is too short")
-    return replace(estimate, caveats=(*estimate.caveats, doubt))
+    return replace(estimate, caveats=(*estimate.caveats, direct.UNREACHED))

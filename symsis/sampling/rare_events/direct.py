@@ -14,14 +14,16 @@ from symsis.arrays import Floats
 from symsis.caveats import Caveat
 from symsis.errors import MethodError, NotApplicableError
 from symsis.model.writing import state_text
+from symsis.phases import PHASE_BINS, Phases
 from symsis.sampling.options import SampledEstimate, SamplingOptions, Stop
 from symsis.sampling.processes.interface import ENDLESS, Process
 from symsis.sampling.rare_events.pilot import MAX_SECONDS, place_interfaces, trial_seconds
-from symsis.sampling.rare_events.trials import is_extinction, under_way
+from symsis.sampling.rare_events.trials import is_extinction, phase_parts, under_way
 from symsis.sampling.replicas import child, duration_text, run_once, widened
 
 HOPELESS = 3600.0
 """Direct runs that are foreseen to take more seconds than this, on one core, are refused unless a time limit is set."""
+UNREACHED = Caveat("unreached-state", "no run has reached a state that lasts far longer; if a few do, T is too short")
 _FEWEST = 10
 """The fewest runs from which an estimate is made when the time limit is reached."""
 _MIN_RUNS = 100
@@ -88,13 +90,16 @@ def direct_runs(process: Process, options: SamplingOptions, within: float | None
     return _sample(process, options, events, variance, 1)
 
 
-def timed_runs(process: Process, options: SamplingOptions, within: float | None) -> SampledEstimate:
+def timed_runs(process: Process, options: SamplingOptions, within: float | None, quick: bool = False) -> SampledEstimate:
     """Estimate ln T by direct runs where the rates change in time. Trial runs first show their cost.
 
     A few runs may outlast a lockdown or a bad season and then last so long that they set the mean. So trial runs also
     set out from the `sequels` of the process, and the estimate has a caveat if missing such runs would matter.
+    If `quick`, the trial runs give up as soon as it is plain that `within` seconds will not do.
     """
     seconds = min(MAX_SECONDS / 30, 2 * _PROBES * options.error**2 * HOPELESS) if within is None else within / 4
+    if quick:
+        seconds *= min(16 * _PROBES * options.error**2, 1)
     limit = int(max(seconds, 0.1) / _PROBES / process.event_seconds) + 1
     events, variance = run_once(_probe, (process, limit), child(options.seed, 0, 1), options, "pilot run").tolist()
     _refuse_if_hopeless(process, math.log(trial_seconds(process, events) * variance), options, within, "about")
@@ -155,7 +160,7 @@ def _refuse_if_hopeless(
         # With more time it may apply, so a checkpoint must not keep this as the answer.
         kind = NotApplicableError if log_total > math.log(HOPELESS) else MethodError
         if process.system.in_time is not None:
-            raise kind(f"{cost}; raise --error, or use --method exact")
+            raise kind(f"{cost}; raise --error, or use --method {'ffs' if _period(process) else 'exact'}")
         raise kind(
             f"{cost}; use --method ffs, which is made for rare {'extinction' if is_extinction(process) else 'events'}"
         )
@@ -183,7 +188,7 @@ def _sample(
     limit = [] if certain and patience is None else [most]
     sizes = (int(min(first * 2 ** min(k // 2, 30), largest)) for k in itertools.count())
     batches = ((child(options.seed, 1, k), size, *limit) for k, size in enumerate(sizes))
-    sums = np.zeros(5)
+    sums = np.zeros(5 + PHASE_BINS)
     doing, estimate = "direct runs", None
     options.watch.show(doing, 0)
     with closing(options.pool.map(_batch, process, batches, options.watch)) as results:
@@ -191,7 +196,7 @@ def _sample(
             sums[: len(result)] += result  # a checkpoint may hold batches without the number lost
             runs = sums[0] + sums[4]
             if runs >= _FEWEST * rarity and sums[0] >= _FEWEST:
-                estimate = _estimate(sums, certain)
+                estimate = replace(_estimate(sums[:5], certain), phases=_phases(sums[5:], _period(process)))
                 needed = max(least, runs * max((estimate.largest_error / options.error) ** 2, _MIN_RUNS / 2 / sums[0]))
                 if runs >= needed:
                     return estimate
@@ -220,10 +225,23 @@ def _estimate(sums: Floats, certain: bool) -> SampledEstimate:
     return replace(estimate, log_probability=math.log(arrived / (arrived + lost)), log_probability_stderr=stderr)
 
 
+def _period(process: Process) -> float | None:
+    return None if process.system.in_time is None else process.system.in_time.period
+
+
+def _phases(arrivals: Floats, period: float | None) -> Phases | None:
+    """Turn the arrivals in each part of the period into shares. An empty part has the error of a single arrival."""
+    if period is None or not (total := arrivals.sum()):
+        return None
+    errors = np.sqrt((arrivals + 1) * (total - arrivals + 1) / (total + 2)) / total
+    return Phases(period, tuple((arrivals / total).tolist()), tuple(errors.tolist()))
+
+
 def _batch(process: Process, item: tuple[np.random.SeedSequence, *tuple[int, ...]], stop: Stop) -> Floats:
     """Make one batch of runs from a seed, their number, and perhaps a limit on the events of each.
 
     Returns how many reached the target, the sum of their times and of the squares, all events, and how many were lost.
+    With periodic rates, the arrivals in each part of the period follow.
     """
     seed, (runs, *limit) = item[0], item[1:]
     rng = np.random.default_rng(seed)
@@ -236,4 +254,5 @@ def _batch(process: Process, item: tuple[np.random.SeedSequence, *tuple[int, ...
             f"it may never reach {process.system.target}"
         )
     times = walk.times[walk.order_parameters == 0]
-    return np.array([len(times), times.sum(), np.square(times).sum(), walk.events, runs - len(times)])
+    parts = np.bincount(phase_parts(times, period), minlength=PHASE_BINS) if (period := _period(process)) else []
+    return np.array([len(times), times.sum(), np.square(times).sum(), walk.events, runs - len(times), *parts])

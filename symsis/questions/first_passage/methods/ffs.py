@@ -10,6 +10,7 @@ class ForwardFlux(Sampler):
 
     name = "ffs"
     summary = "forward flux sampling"
+    timed = True
 
     def estimate(self, process: Process, options: SamplingOptions, time_budget: float | None) -> SampledEstimate:
         from symsis.sampling.rare_events.choice import rare_time
