@@ -38,7 +38,8 @@ def run(
             known[key(case, name)] = stored
             append(results, case, name, stored)
         else:
-            questions.append(Question(case, name, time_limit * METHODS[name].share, error))
+            in_time = case.problem.periodic is not None and METHODS[name].claim is Claim.EXACT
+            questions.append(Question(case, name, time_limit * (5 if in_time else METHODS[name].share), error))
     with closing(workers.answers(questions, jobs)) as finished:
         for done, (question, answer) in enumerate(finished, start=1):
             known[key(question.case, question.method)] = answer

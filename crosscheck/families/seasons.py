@@ -13,7 +13,7 @@ from crosscheck.families.draw import Draw
 from crosscheck.families.several_variables import even_size, halved
 from crosscheck.problem import Problem
 
-_MOST = 160
+_MOST = 140
 """The largest N with one variable."""
 _MOST_STATES = 1024
 """Of the master equation on a structure."""
@@ -93,7 +93,7 @@ def _stages(draw: Draw) -> Problem:
         rates["delta"] = draw.scale(0.5, 4)
         rates["beta"] *= rates["delta"]
     else:
-        size, rates["mu"] = size // 4 * 2, draw.scale(0.5, 2)
+        size, rates["mu"] = size // 6 * 2, draw.scale(0.5, 2)
         rates["beta"] *= 1 + rates["mu"]
         lines = ["0 -> S @ mu", "S -> 0 @ mu", "S + I -> 2 I @ beta", "I -> 0 @ gamma + mu"]
     return halved(draw.text(lines, rates), size, draw.start("I", **({"S": "60%"} if kind == "open" else {})))

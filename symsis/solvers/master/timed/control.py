@@ -21,6 +21,7 @@ from symsis.systems.system import System
 STEP_TOLERANCE = 1e-5
 """The steps are halved until the error of each logarithm, as judged from its changes, is below this."""
 _CUT_OFF_TOLERANCE = 1e-7
+_LOG_PASSING = math.log(_CUT_OFF_TOLERANCE / 10)
 _FIRST_SPLITS, _MAX_SPLITS = 2, 4096
 _MAX_ROUNDS = 12
 
@@ -91,7 +92,8 @@ def _within_cut_off(
     system: System, start: Ints, budget: WorkBudget, task_for: Callable[[Propagator], Task], *, wide: bool
 ) -> tuple[Task, Attempt, str]:
     cut_off, escaping = _first_cut_off(system, start, budget)
-    before, spent = None, 0.0
+    before: Attempt | None = None
+    spent, rise = 0.0, 1.0
     for _ in range(_MAX_ROUNDS):
         where = f"the population is cut off at {state_text(cut_off, cut_off.values(), ',')}"
         try:
@@ -106,12 +108,13 @@ def _within_cut_off(
             ) from None
         if not chain.is_cut:
             return task, attempt, ""
-        if attempt.log_passing < math.log(_CUT_OFF_TOLERANCE / 10):
+        if attempt.log_passing < _LOG_PASSING:
             power = math.ceil(max(attempt.log_passing, -9999) / math.log(10))
             return task, attempt, f"{where}, which runs pass with a relative chance below 1e{power}"
-        if escaping and before is not None and _change(before, attempt.logs) < _CUT_OFF_TOLERANCE:
+        if escaping and before is not None and _change(before.logs, attempt.logs) < _CUT_OFF_TOLERANCE:
             return task, attempt, f"{where}; runs that pass it grow for ever, and its last rise had no effect"
-        before, spent, cut_off = attempt.logs, propagator.spent, _raised(chain, cut_off)
+        rise = 1.0 if escaping else min(_rise(attempt, before, rise), 1 / min(len(cut_off), 2))
+        before, spent, cut_off = attempt, propagator.spent, _raised(chain, cut_off, rise)
     raise NotApplicableError(f"the population has no bound, and runs still pass the cut-off when {where}")
 
 
@@ -130,13 +133,28 @@ def _first_cut_off(system: System, start: Ints, budget: WorkBudget) -> tuple[dic
     return {system.model.free[0]: far.start + 6 * math.isqrt(far.start) + 8}, escaping
 
 
-def _raised(chain: TimedChain, cut_off: dict[str, int]) -> dict[str, int]:
-    """Raise the cut-off of each species that can pass it."""
+def _rise(attempt: Attempt, before: Attempt | None, last: float) -> float:
+    """The share by which to raise the cut-off, judged by what the `last` rise has gained.
+
+    The work grows as a high power of the cut-off, so the first rise is modest. Tails mostly steepen, so a straight line
+    through two attempts reaches far enough.
+    """
+    needed = attempt.log_passing - _LOG_PASSING + 2.5
+    if not math.isfinite(needed):
+        return 1.0
+    if before is None or not math.isfinite(before.log_passing):
+        return min(needed / 40, 0.3)
+    gained = before.log_passing - attempt.log_passing
+    return last / (1 + last) * needed / gained if gained > 0 else 1.0
+
+
+def _raised(chain: TimedChain, cut_off: dict[str, int], rise: float) -> dict[str, int]:
+    """Raise the cut-off of each species that can pass it, by this share and a few individuals."""
     model, graph = chain.system.model, chain.graph
     highest = graph.counts[graph.sources[graph.targets == chain.size + EDGE]].max(axis=0) + np.max(
         model.changes, axis=0
     )
     return {
-        name: limit + (limit // min(len(cut_off), 2) + 8) * int(highest[model.species.index(name)] > limit)
+        name: limit + (int(limit * rise) + 2 + int(6 * rise)) * int(highest[model.species.index(name)] > limit)
         for name, limit in cut_off.items()
     }
