@@ -17,7 +17,7 @@ from symsis.errors import NotApplicableError
 Range = tuple[Floats, Floats]
 """The lower and the upper bounds. Both are NaN where the function may be undefined."""
 
-_RISING: dict[str, Callable[[Floats], Floats]] = {
+RISING: dict[str, Callable[[Floats], Floats]] = {
     "exp": np.exp,
     "log": np.log,
     "tanh": np.tanh,
@@ -28,6 +28,9 @@ _RISING: dict[str, Callable[[Floats], Floats]] = {
     "ceiling": np.ceil,
     "sign": np.sign,
 }
+"""The functions that never fall, so that the bounds of their argument give their own."""
+JOINED = {"Add": np.add, "Min": np.minimum, "And": np.minimum, "Max": np.maximum, "Or": np.maximum}
+"""The same for operations on several arguments. A condition counts as 0 or 1."""
 
 
 def enclose(formula: sympy.Basic, ranges: Mapping[sympy.Symbol, Range]) -> Range:
@@ -69,11 +72,10 @@ class _Encloser:
 def _applied(term: sympy.Basic, parts: list[Range]) -> Range:
     """Bound one operation from the bounds of its operands."""
     name, (low, high), (other_low, other_high) = type(term).__name__, parts[0], parts[-1]
-    if name in _RISING:
-        return _RISING[name](low), _RISING[name](high)
-    joined = {"Add": np.add, "Min": np.minimum, "And": np.minimum, "Max": np.maximum, "Or": np.maximum}
-    if name in joined:
-        return reduce(joined[name], [part[0] for part in parts]), reduce(joined[name], [part[1] for part in parts])
+    if name in RISING:
+        return RISING[name](low), RISING[name](high)
+    if name in JOINED:
+        return reduce(JOINED[name], [part[0] for part in parts]), reduce(JOINED[name], [part[1] for part in parts])
     if name == "Mul":
         return reduce(lambda a, b: _hull([x * y for x in a for y in b]), parts)
     if name == "Pow":

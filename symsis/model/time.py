@@ -1,7 +1,7 @@
 """How a model's rates depend on time: which name is the time, the parts that vary, and when they repeat."""
 
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator
 from typing import NamedTuple
 
 import sympy
@@ -39,20 +39,27 @@ def drivers(model: Model, rates: Iterable[sympy.Expr]) -> list[sympy.Expr]:
     A condition on the time alone comes as a function that is 1 where it holds and 0 elsewhere.
     """
     time, species = parameter(model.time or ""), set(map(count, model.species))
-    found: dict[sympy.Expr, None] = {}
+    parts = (part for rate in rates for part in pure_parts(rate, time, species))
+    return list(dict.fromkeys(as_number(part) for part in parts if part.has(time)))
 
-    def search(term: sympy.Basic) -> None:
-        if not term.has(time):
-            return
-        if term.free_symbols & species or isinstance(term, sympy.Tuple):
-            for part in term.args:
-                search(part)
-        else:
-            found[term if isinstance(term, sympy.Expr) else sympy.Piecewise((1, term), (0, True))] = None
 
-    for rate in rates:
-        search(rate)
-    return list(found)
+def pure_parts(
+    term: sympy.Basic,
+    time: sympy.Symbol,
+    species: set[sympy.Symbol],
+    operands: Callable[[sympy.Basic], Iterable[sympy.Basic]] = lambda term: term.args,
+) -> Iterator[sympy.Basic]:
+    """Yield the largest parts of a formula that hold either no time or no species. `operands` takes a term apart."""
+    if term.has(time) and (term.free_symbols & species or isinstance(term, sympy.Tuple)):
+        for part in operands(term):
+            yield from pure_parts(part, time, species, operands)
+    else:
+        yield term
+
+
+def as_number(part: sympy.Basic) -> sympy.Expr:
+    """Return a formula as it is, and a condition as a function that is 1 where it holds and 0 elsewhere."""
+    return part if isinstance(part, sympy.Expr) else sympy.Piecewise((1, part), (0, True))
 
 
 class _Trend(NamedTuple):

@@ -11,6 +11,7 @@ from symsis.sampling.processes.interface import Process
 from symsis.solvers.ode.trajectories import settle
 from symsis.solvers.steady.states import endemic_state, steady_states
 from symsis.systems.face import Face
+from symsis.systems.schedule import Schedule
 from symsis.systems.system import CountSystem, System
 from symsis.watch import Watch
 
@@ -28,7 +29,7 @@ def guided_process(setup: Setup, start: Ints, watch: Watch) -> Process:
     """
     system = setup.system
     if system.in_time is not None:
-        return _timed_process(system, start, watch)
+        return process_for(system, start, lasting=_late_states(system, system.in_time, start, watch))
     endemic = endemic_counts(setup, watch) if system.model.target is None else _resting_counts(system, start, watch)
     found = [] if system.in_counts is None else _lasting_counts(system.in_counts, start, watch)
     others = [counts for counts in found if endemic is None or (counts != endemic).any()]
@@ -37,23 +38,23 @@ def guided_process(setup: Setup, start: Ints, watch: Watch) -> Process:
     return process_for(system, start, endemic, others=others[:_MOST])
 
 
-def _timed_process(system: System, start: Ints, watch: Watch) -> Process:
-    """Build the process for rates that change in time, with the steady states that its rates have at late moments."""
-    from symsis.sampling.processes.timed import TimedProcess
-
-    if (counted := system.in_counts) is None or system.in_time is None:
-        return process_for(system, start)
-    if system.in_time.settling is None:
+def _late_states(system: System, schedule: Schedule, start: Ints, watch: Watch) -> list[tuple[Ints, float]]:
+    """Return counts near the steady states that rates which change in time have at late moments, with the moments."""
+    if schedule.settling is None:
         moments = list(_LATE)
+    elif schedule.late_moment is not None:
+        moments = [schedule.late_moment]
     else:
-        settled, period = system.in_time.settling
-        moments = [settled + period * k / _PHASES for k in (0.1, *range(1, _PHASES))] if period else [2 * settled + 1]
-    lasting = [
-        (counts, moment)
-        for moment in moments
-        for counts in _lasting_counts(counted.frozen(float(f"{moment:.12g}")), start, watch)[:2]
-    ]
-    return TimedProcess(counted, start, lasting)
+        settled, period = schedule.settling
+        moments = [settled + period * k / _PHASES for k in (0.1, *range(1, _PHASES))]
+    found = []
+    for moment in moments:
+        frozen = system.frozen(float(f"{moment:.12g}"))
+        if frozen.in_counts is not None:
+            found += [(counts, moment) for counts in _lasting_counts(frozen.in_counts, start, watch)[:2]]
+        elif (counts := _resting_counts(frozen, start, watch)) is not None:
+            found.append((counts, moment))
+    return found
 
 
 def _resting_counts(system: System, start: Ints, watch: Watch) -> Ints | None:

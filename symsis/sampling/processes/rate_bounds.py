@@ -1,13 +1,15 @@
 """Rates that change in time, as programs for the kernel that thins: the rates themselves, and bounds on them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import reduce
 
 import numpy as np
 import sympy
 
 from symsis.errors import NotApplicableError
+from symsis.model.enclosure import JOINED, RISING
 from symsis.model.symbols import count
+from symsis.model.time import as_number, pure_parts
 from symsis.sampling.processes.ratecode import RateProgram
 from symsis.systems.schedule import Schedule
 from symsis.systems.system import CountSystem
@@ -15,8 +17,7 @@ from symsis_ext import reactions
 
 _Pair = tuple[int, int]
 """The registers of a lower and an upper bound."""
-_RISING = ("exp", "log", "tanh", "sinh", "atan", "asinh", "floor", "ceiling", "sign")
-_JOINED = {"Add": "add", "Min": "Min", "And": "Min", "Max": "Max", "Or": "Max"}
+_INSTRUCTIONS = {np.add: "add", np.minimum: "Min", np.maximum: "Max"}
 
 
 class TimedNetworks:
@@ -45,9 +46,9 @@ class TimedNetworks:
             part
             for rate, product in zip(schedule.rates, products, strict=True)
             for whole in product or [rate]
-            for part in _pure_parts(whole, time)
+            for part in pure_parts(whole, time, set(counts), lambda term: _operands(term, time))
         ]
-        self.drivers = list(dict.fromkeys(_as_number(part) for part in parts if part.has(time)))
+        self.drivers = list(dict.fromkeys(as_number(part) for part in parts if part.has(time)))
         ranges = {driver: (sympy.Dummy(), sympy.Dummy()) for driver in self.drivers}
         species = [*counts, time, *(bound for pair in ranges.values() for bound in pair)]
         timeless = [part for part in parts if not part.has(time)]
@@ -78,10 +79,6 @@ def _oriented(schedule: Schedule, factor: sympy.Expr, rest: sympy.Expr) -> tuple
     return None
 
 
-def _as_number(part: sympy.Basic) -> sympy.Expr:
-    return part if isinstance(part, sympy.Expr) else sympy.Piecewise((1, part), (0, True))
-
-
 def _is_mixed(term: sympy.Basic, time: sympy.Symbol) -> bool:
     return term.has(time) and term.free_symbols != {time}
 
@@ -94,15 +91,6 @@ def _operands(term: sympy.Basic, time: sympy.Symbol) -> Sequence[sympy.Basic]:
         alone = [part for part in term.args if part.free_symbols <= {time}]
         return [*([term.func(*alone)] if alone else []), *(part for part in term.args if part not in alone)]
     return term.args
-
-
-def _pure_parts(term: sympy.Basic, time: sympy.Symbol) -> Iterator[sympy.Basic]:
-    """The largest parts of a formula that hold either no time or no count."""
-    if not _is_mixed(term, time):
-        yield term
-        return
-    for part in _operands(term, time):
-        yield from _pure_parts(part, time)
 
 
 class _IntervalProgram(RateProgram):
@@ -131,14 +119,14 @@ class _IntervalProgram(RateProgram):
         if not term.has(self._time):
             return self.register(term), self.register(term)
         if not _is_mixed(term, self._time):
-            low, high = self._ranges[_as_number(term)]
+            low, high = self._ranges[as_number(term)]
             return self.register(low), self.register(high)
         name, parts = type(term).__name__, [self._enclosed(part) for part in _operands(term, self._time)]
         low, high = parts[0]
-        if name in _RISING:
+        if name in RISING:
             return self._apply(name, low), self._apply(name, high)
-        if name in _JOINED:
-            return self._joined(_JOINED[name], parts)
+        if name in JOINED:
+            return self._joined(_INSTRUCTIONS[JOINED[name]], parts)
         if name == "Mul":
             return reduce(lambda a, b: self._corners("mul", a, b), parts)
         if name == "Pow":

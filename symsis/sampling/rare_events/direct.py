@@ -90,7 +90,9 @@ def direct_runs(process: Process, options: SamplingOptions, within: float | None
     return _sample(process, options, events, variance, 1)
 
 
-def timed_runs(process: Process, options: SamplingOptions, within: float | None, quick: bool = False) -> SampledEstimate:
+def timed_runs(
+    process: Process, options: SamplingOptions, within: float | None, quick: bool = False
+) -> SampledEstimate:
     """Estimate ln T by direct runs where the rates change in time. Trial runs first show their cost.
 
     A few runs may outlast a lockdown or a bad season and then last so long that they set the mean. So trial runs also
@@ -159,6 +161,8 @@ def _refuse_if_hopeless(
     if hopeless and method == "gillespie":
         # With more time it may apply, so a checkpoint must not keep this as the answer.
         kind = NotApplicableError if log_total > math.log(HOPELESS) else MethodError
+        if process.system.model.events:
+            raise kind(f"{cost}; raise --error, or use `survival` with --until")
         if process.system.in_time is not None:
             raise kind(f"{cost}; raise --error, or use --method {'ffs' if _period(process) else 'exact'}")
         raise kind(
