@@ -21,6 +21,9 @@ class Sampler(ExtinctionMethod):
         """Return ln T with its standard error, or decline if that is foreseen to exceed the time budget."""
 
     def run(self, problem: Problem, watch: Watch) -> ExtinctionTime:
+        from symsis.solvers.certainty.doubts import doubts_of_finite_mean
+
+        doubts = doubts_of_finite_mean(problem.system, problem.living_start(), watch)
         estimate = self.estimate(problem.process, problem.options(self, watch), problem.time_budget)
         problem.notes += [f"{self.name}: {estimate.note}"] if estimate.note else []
         row = ExtinctionTime(
@@ -29,7 +32,7 @@ class Sampler(ExtinctionMethod):
             estimate.stderr,
             events=estimate.events,
             stopped=estimate.stopped,
-            caveats=sampled_caveats(estimate),
+            caveats=(*sampled_caveats(estimate), *doubts),
             phases=estimate.phases,
         )
         return problem.row_for_target(row, estimate.log_probability, estimate.log_probability_stderr)
