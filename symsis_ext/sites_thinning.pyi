@@ -7,6 +7,8 @@ from symsis_ext.sites_clocks import Clocks
 from symsis_ext.sites_continuous import ContinuousWalker
 from symsis_ext.sites_gauge import Factors
 
+LARGEST: float
+
 class Span:
     def __init__(
         self,

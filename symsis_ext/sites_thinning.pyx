@@ -13,19 +13,35 @@ from libc.string cimport memset
 
 import numpy as np
 
+from symsis_ext.rng cimport rng_next, rng_seed, rng_t, rng_uniform
 from symsis_ext.sites cimport BOUND, FROZEN, LIMIT, PAUSE, TIME, Reason, Walker
 from symsis_ext.sites_ahead cimport AHEAD, ahead_t, site_numbers
 from symsis_ext.sites_clocks cimport Clocks
 from symsis_ext.sites_continuous cimport ARRIVED, CHANGED, DRAW_WORK, WASTED, ContinuousWalker, Outcome
 from symsis_ext.sites_gauge cimport Factors
 from symsis_ext.sites_tables cimport address, records
+from symsis_ext.sites_ziggurat cimport BOXES, boxed_exponential, stack_boxes
 
 cdef enum:
     MAX_SPANS = 600     # each is four times as long as the one before, so these reach the largest double
     SPARE_TICKS = 16    # so many wasted ticks cost about as much as a change of piece
     FIRST_BATCH = 16
+    STEPS = 2048
     THIN_WORK = 4
     PIECE_WORK = 80
+
+LARGEST = 1e150
+"""Factors and the total of the constants stay below this, so that no rate overflows."""
+
+cdef double WIDTHS[BOXES + 1]
+stack_boxes(WIDTHS)
+
+
+cdef struct share_t:            # the part of [0, 1) that the ticks of one reaction take in the present piece
+    double start, density       # the latter in groups to a unit
+    double last                 # just below the number of groups
+    double step                 # the upper bound of the factor, over STEPS
+    int64_t column              # of its bounds in a cell
 
 
 cdef struct span_t:
@@ -56,8 +72,10 @@ cdef class Span:
         self.kinds, self.kept = upper.shape[1], []
         if not (len(ends) == len(upper) > 1 and upper.shape == excess.shape and cells.shape[1:] == (self.kinds, 2)):
             raise ValueError("the tables do not fit together")
-        if len(ends) % 2 or not len(cells) or not (final or start < ends[1]) or not (upper >= 0).all():
-            raise ValueError("a span needs a length, a whole tree of pieces, and bounds that are not negative")
+        if len(ends) % 2 or not len(cells) or not (final or start < ends[1]):
+            raise ValueError("a span needs a length, cells, and a whole tree of pieces")
+        if not ((upper >= 0) & (upper < LARGEST)).all():
+            raise ValueError("a bound is negative or too large")
         self.span.start, self.span.end, self.span.final = start, ends[1], final
         self.span.period = ends[1] - start if repeats and not final else 0
         self.span.leaves, self.span.cells = len(ends) // 2, len(cells)
@@ -83,14 +101,12 @@ cdef class ThinningWalker(ContinuousWalker):
     cdef const span_t* span
     cdef double shift, clock       # ticks are known up to their sum; the first is a whole number of periods
     cdef double end                # of the piece, on the clock; infinite for the whole of a span that repeats
-    cdef double per_cell           # cells in a unit of time
+    cdef double per_cell           # cells in a unit of time, rounded down so that none lies past the last
     cdef bint placed               # whether the piece holds the clock, and suits the scheme
     cdef double* demand            # by kind: the rate of ticks if the factor were 1
     cdef double* upper             # by kind
     cdef double* pace              # by bin: the rate of one item in this piece
-    cdef double* sums              # by rule: the rate of ticks up to this one
-    cdef double* tick_upper        # by rule
-    cdef double* groups            # by rule
+    cdef share_t* shares           # by rule
     cdef double tick_rate
     cdef uint8_t* muted            # by kind: whether no group matches, so that its ticks are left out
     cdef bint muting
@@ -98,22 +114,25 @@ cdef class ThinningWalker(ContinuousWalker):
     cdef int64_t batch, ticks      # how many ticks are proposed next, and how many of the last batch were kept
     cdef double when[AHEAD]        # the time of each of those
 
-    def __init__(self, Clocks clocks not None, weights, uint64_t seed, check, Factors factors not None, spans, **options):
+    def __init__(
+        self, Clocks clocks not None, weights, uint64_t seed, check, Factors factors not None, spans, **options
+    ):
         ContinuousWalker.__init__(self, clocks, weights, seed, check, **options)
+        if clocks.tick_rate > LARGEST:
+            raise OverflowError("the rates add up to more than a double can hold")
         if factors.count != clocks.kinds:
             raise ValueError("each kind of reaction needs a factor")
         self.factors, self.registers, self.spans = factors, factors.registers(self.kept), spans
-        cdef int64_t r, rules = self.rules.count
-        self.demand = <double*>records(2 * clocks.kinds + clocks.bins + 3 * rules, sizeof(double), self.kept)
+        cdef int64_t r
+        self.demand = <double*>records(2 * clocks.kinds + clocks.bins, sizeof(double), self.kept)
         self.upper = self.demand + clocks.kinds
         self.pace = self.upper + clocks.kinds
-        self.sums = self.pace + clocks.bins
-        self.tick_upper = self.sums + rules
-        self.groups = self.tick_upper + rules
+        self.shares = <share_t*>records(self.rules.count, sizeof(share_t), self.kept)
         self.muted = <uint8_t*>records(clocks.kinds, 1, self.kept)
         self.patience = 2000
-        for r in range(rules):
-            self.groups[r] = self.rules.rule[r].groups
+        for r in range(self.rules.count):
+            self.shares[r].last = self.rules.rule[r].groups * (1 - 2.0 ** -52)
+            self.shares[r].column = 2 * clocks.kind[r]
             self.patience += 4 * self.rules.rule[r].size * self.rules.rule[r].groups
 
     cdef void begin(self, double time) noexcept nogil:
@@ -187,13 +206,14 @@ cdef class ThinningWalker(ContinuousWalker):
     cdef bint place(self) noexcept nogil:
         """Choose a piece that holds the clock. Returns False if its span has not been fetched."""
         cdef int64_t k = 0, piece = 1, kinds = self.clocks.kinds
-        cdef double waste
+        cdef double waste, upper
+        cdef share_t* share
         while k < self.fetched and not self.known[k].period and self.known[k].end <= self.clock:
             k += 1
         if k == self.fetched:
             return False
         cdef const span_t* span = self.known[k]
-        self.span, self.per_cell = span, span.cells / (span.end - span.start)
+        self.span, self.per_cell = span, span.cells / (span.end - span.start) * (1 - 2.0 ** -50)
         if self.clock >= span.end:
             self.clock = self.wrapped(self.clock)
         memset(self.demand, 0, kinds * sizeof(double))
@@ -216,9 +236,12 @@ cdef class ThinningWalker(ContinuousWalker):
         for k in range(kinds):
             self.upper[k] = span.upper[piece * kinds + k]
         for k in range(self.rules.count):
-            self.tick_upper[k] = self.upper[self.clocks.kind[k]]
-            self.tick_rate += self.clocks.ticker[k].rate * self.tick_upper[k]
-            self.sums[k] = self.tick_rate
+            self.shares[k].start = self.tick_rate
+            self.tick_rate += self.clocks.ticker[k].rate * self.upper[self.clocks.kind[k]]
+        for k in range(0 if self.drawing else self.rules.count):
+            share, upper = self.shares + k, self.upper[self.clocks.kind[k]]
+            share.start, share.step = share.start / self.tick_rate, upper / STEPS
+            share.density = self.rules.rule[k].groups / max(self.clocks.ticker[k].rate * upper / self.tick_rate, 1e-200)
         for k in range(self.clocks.bins if self.drawing else 0):
             self.pace[k] = self.clocks.bound[k] * self.upper[self.clocks.bin_kind[k]]
             self.pace[k] *= not self.muted[self.clocks.bin_kind[k]]
@@ -234,7 +257,7 @@ cdef class ThinningWalker(ContinuousWalker):
         return clock if self.span.start <= clock < self.span.end else self.span.start
 
     cdef inline const double* cell(self, double clock, int64_t kind) noexcept nogil:
-        cdef int64_t cell = min(<int64_t>((clock - self.span.start) * self.per_cell), self.span.cells - 1)
+        cdef int64_t cell = <int64_t>((clock - self.span.start) * self.per_cell)
         return self.span.cell + 2 * (cell * self.clocks.kinds + kind)
 
     cdef double factor(self, double clock, int64_t kind) noexcept nogil:
@@ -248,42 +271,45 @@ cdef class ThinningWalker(ContinuousWalker):
         """Draw ticks with their times, and keep those that pass the thinning."""
         if self.tick_rate == 0 and self.end == INFINITY:
             return FROZEN
-        if self.next_number == AHEAD:
-            site_numbers(self.instructions, self.ahead)
-            self.next_number = 0
+        cdef rng_t rng
+        rng_seed(&rng, rng_next(&self.rng))
         cdef ahead_t* ahead = self.ahead
-        cdef const double* sums = self.sums
+        cdef const share_t* shares = self.shares
+        cdef const share_t* share
         cdef const double* cells = self.span.cell
         cdef const double* cell
-        cdef const int64_t* kind = self.clocks.kind
-        cdef int64_t r, j, kept = 0, others = self.rules.count - 1, k = self.next_number, kinds = self.clocks.kinds
-        cdef int64_t stop = min(k + self.batch, <int64_t>AHEAD), last_cell = self.span.cells - 1
-        cdef double clock = self.clock, edge = min(self.end, self.span.end), total = self.tick_rate, wait = 1 / total
+        cdef int64_t r, j, kept = 0, left = self.batch, rules = self.rules.count
+        cdef int64_t row = 2 * self.clocks.kinds
+        cdef double clock = self.clock, edge = min(self.end, self.span.end), wait = 1 / self.tick_rate
         cdef double start = self.span.start, per_cell = self.per_cell, shift = self.shift, place, height
+        cdef uint64_t bits
         cdef int keep
-        while k < stop:
-            clock += wait * ahead.exponential[k]
-            k += 1
+        while left:
+            left -= 1
+            clock += wait * boxed_exponential(WIDTHS, rng_next(&rng), &self.rng)
             if not clock < edge:
                 if self.end < INFINITY:
                     clock, self.placed = self.end, False
                     break
                 clock = self.wrapped(clock)
                 shift = self.shift
-            place, r = ahead.uniform[0][k - 1] * total, 0
-            for j in range(others):
-                r += sums[j] <= place
-            height = ahead.uniform[1][k - 1] * self.tick_upper[r]
-            cell = cells + 2 * (min(<int64_t>((clock - start) * per_cell), last_cell) * kinds + kind[r])
-            keep = height < cell[0]
+            bits = rng_next(&rng)
+            place, r = <int64_t>(bits >> 11) * (1.0 / 9007199254740992.0), 0
+            for j in range(1, rules):
+                r += shares[j].start <= place
+            share = shares + r
+            # The bits that are left give the height to within one step, which nearly always settles the matter.
+            height = <int64_t>(bits % STEPS) * share.step
+            cell = cells + <int64_t>((clock - start) * per_cell) * row + share.column
+            keep = height + share.step <= cell[0]
             if keep != (height < cell[1]):
-                keep = height < self.factor(clock, kind[r])
-            place = ahead.uniform[2][k - 1] * self.groups[r]
+                keep = height + rng_uniform(&self.rng) * share.step < self.factor(clock, self.clocks.kind[r])
+            place = min((place - share.start) * share.density, share.last)
             ahead.span[kept], ahead.group[kept], ahead.within[kept] = r, <int64_t>place, place - <int64_t>place
             self.when[kept] = shift + clock
             kept += keep
-        self.work += (k - self.next_number) * THIN_WORK + kept * self.clocks.tick_work + 20
-        self.clock, self.next_number, self.ticks, self.batch = clock, k, kept, min(2 * self.batch, <int64_t>AHEAD)
+        self.work += (self.batch - left) * THIN_WORK + kept * self.clocks.tick_work + 20
+        self.clock, self.ticks, self.batch = clock, kept, min(2 * self.batch, <int64_t>AHEAD)
         self.look_up(kept)
         return PAUSE
 
@@ -307,6 +333,7 @@ cdef class ThinningWalker(ContinuousWalker):
         cdef double* cumulative = self.cumulative
         cdef Outcome outcome = CHANGED
         cdef double total = 0, wait = 0, clock, place, height
+        # `review` takes ticking to go at a constant rate, so the time is scaled by what it costs in this piece.
         cdef double ticking = self.tick_rate / self.clocks.tick_rate * (1 + <double>THIN_WORK / self.clocks.tick_work)
         cdef int64_t b, j, k, kind, bins = self.clocks.bins, pause = min(self.pause, self.since_work + self.period)
         while self.work < pause and self.placed:
@@ -334,7 +361,7 @@ cdef class ThinningWalker(ContinuousWalker):
                 self.next_number += not resumed  # the tick that comes too late is else the first of the next call
                 return TIME
             self.next_number += 1
-            self.since_time += (clock - self.clock) * ticking  # the time in which ticking at constant rates costs as much
+            self.since_time += (clock - self.clock) * ticking
             self.work += DRAW_WORK + THIN_WORK + bins
             if clock == self.end:
                 self.clock, self.placed = clock, False
@@ -366,7 +393,7 @@ cdef class ThinningWalker(ContinuousWalker):
         return True
 
     cdef void mute(self) noexcept nogil:
-        """Until the next event, leave out the kinds that no group matches. A long wait for another then costs little."""
+        """Until the next event, leave out the kinds that no group matches, so that a long wait costs little."""
         cdef int64_t r
         memset(self.muted, True, self.clocks.kinds)
         for r in range(self.rules.count):

@@ -17,14 +17,12 @@ from symsis.sampling.processes.time_spans import TimeSpans
 from symsis.systems.schedule import Schedule
 from symsis.systems.system import NodeSystem
 from symsis_ext.sites_gauge import Factors
-from symsis_ext.sites_thinning import Span
+from symsis_ext.sites_thinning import LARGEST, Span
 
 _ROUNDING = 1e-12
-_LARGEST = 1e150
-"""A factor that grows beyond this times its typical value cannot be followed."""
 _EARLY_SPANS = 4
 """If the rates never settle, their typical values are their means over so many spans."""
-_TOLERATED = 1.15
+_TOLERATED = 1.03
 """A piece of time is short enough if its upper bounds exceed the rates by this ratio."""
 _STEPS = 2**16
 """The probabilities of so many steps are checked at once."""
@@ -122,12 +120,12 @@ class SiteFactors(TimeSpans):
             upper = bounds[..., 1] / self._scales
         if (doubtful := ~(bounds[..., 0] >= 0).all(axis=1)).any():
             self._doubtful_from = min(self._doubtful_from, float(edges[doubtful.argmax()]))
-        if (wrong := ~((upper >= -_ROUNDING) & (upper < _LARGEST))).any():
+        if (wrong := ~((upper >= -_ROUNDING) & (upper < LARGEST))).any():
             piece, kind = np.argwhere(wrong)[0]
             self._faults[number] = float(edges[piece]), int(kind)
             edges, upper = edges[: piece + 1], upper[:piece]
         grid = np.linspace(edges[0], edges[-1], len(upper) + 2)
-        margin = 8 * math.ulp(edges[-1])  # a time may be rounded into the next cell
+        margin = 32 * math.ulp(edges[-1])  # a time may be rounded into the next cell
         with np.errstate(over="ignore"):
             cells = self._bounds(np.maximum(grid[:-1] - margin, 0), grid[1:] + margin) / self._scales[:, None]
         cells[np.isnan(cells).any(axis=2)] = -math.inf, math.inf

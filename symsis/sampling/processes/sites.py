@@ -186,18 +186,18 @@ class SiteProcess(CoordinateProcess):
     def _walker(self, weights: Ints | None, rng: np.random.Generator, stop: Stop) -> "Walker":
         from symsis_ext import sites_tables
 
-        with self._lock:
-            if self._tables is None:
-                contacts, reactions = self.system.contacts, self._typical.site_reactions
-                levels = None if self._order is None else self._order.levels
-                try:
+        try:
+            with self._lock:
+                if self._tables is None:
+                    contacts, reactions = self.system.contacts, self._typical.site_reactions
+                    levels = None if self._order is None else self._order.levels
                     rules = sites_tables.Rules(
                         contacts.nodes, self.infected.tolist(), reactions, contacts.groups, contacts.directed, levels
                     )
                     self._tables = self._tabulated(rules)
-                except OverflowError as error:
-                    raise NotApplicableError(f"too large to simulate on a contact structure: {error}") from None
-        return self._new_walker(weights, kernel_seed(rng), stop)
+            return self._new_walker(weights, kernel_seed(rng), stop)
+        except OverflowError as error:
+            raise NotApplicableError(f"too large to simulate on a contact structure: {error}") from None
 
     def _tabulated(self, rules: "Rules") -> object:
         """The tables that all walkers share."""
