@@ -51,7 +51,7 @@ def _loss_sums(system: System) -> list[Ints]:
 def loss_distances(process: Process, states: States) -> Iterator[tuple[Ints, Mask]]:
     """Yield, for each known way of being lost, how many individuals must go, and whether a reaction can remove one."""
     counts = process.counts(states)
-    if (counted := process.in_counts) is not None:
+    if (counted := process.reacting) is not None:
         changes, firing = counted.system.changes, counted.rates(states) > 0
     else:
         reactions = [] if (nodes := process.system.on_nodes) is None else nodes.site_reactions

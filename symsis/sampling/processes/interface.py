@@ -212,6 +212,11 @@ class Process(ABC):
         return None
 
     @property
+    def reacting(self) -> Reacting | None:
+        """The rough rates of this process; None unless a state is the counts of all species."""
+        return self.in_counts
+
+    @property
     def state_bytes(self) -> int:
         """The memory that the state of one walker takes."""
         return self.initial(1, np.random.default_rng(0)).nbytes

@@ -34,6 +34,11 @@ class TimeSpans:
             self._tables[span] = BoundsTable(*self._pieces(start, end), repeats)
         return self._tables[span]
 
+    def overall(self, span: int) -> Floats:
+        """Return the lower and the upper bound of each driver, in turn, over a whole span."""
+        bounds = self._pieces(*self._extent(span)[:2])[1]
+        return np.column_stack([bounds[:, ::2].min(axis=0), bounds[:, 1::2].max(axis=0)]).ravel()
+
     def _extent(self, span: int) -> tuple[float, float, bool]:
         if self._schedule.settling is None:
             return _GROWTH ** (span - 1) if span else 0.0, _GROWTH**span, False

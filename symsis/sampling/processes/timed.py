@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import NDArray
 
-from symsis.arrays import Floats, Ints
+from symsis.arrays import Floats, Ints, Mask
 from symsis.errors import InputError, NotApplicableError
 from symsis.model.writing import state_text
 from symsis.sampling.options import Stop
@@ -22,6 +22,7 @@ from symsis.sampling.processes.interface import (
     Coordinates,
     Piece,
     Process,
+    Reacting,
     States,
     Walk,
 )
@@ -97,6 +98,10 @@ class TimedProcess(CoordinateProcess):
     def slow_coordinates(self, sample: States) -> tuple[Coordinates, tuple[str, ...]]:
         return slow_sums(self, sample)
 
+    @property
+    def reacting(self) -> Reacting:
+        return self
+
     def rates(self, states: States) -> Floats:
         """Return the rate of each reaction in each state, averaged over some moments of a period."""
         settled, period = self._schedule.settling or (0.0, 1.0)
@@ -111,7 +116,19 @@ class TimedProcess(CoordinateProcess):
         self._last(math.inf)
         seeds = self._seeds(len(states), rng)
         _, orders, times, events = self._run(states, seeds, np.array([end]), stop, True, start=start)
+        if self.system.model.target is not None and self._schedule.period is not None:
+            orders[(orders > 0) & self._stuck(states)] = math.inf
         return Walk(orders, np.minimum(times, end) - start, events)
+
+    def _stuck(self, states: States) -> Mask:
+        """Mark the states in which no reaction can fire at any phase."""
+        rest = np.tile(self._periodic_bounds, (len(states), 1))
+        return ~self._networks.bounding.rates(np.hstack([states, rest]))[:, : len(self.system.changes)].any(axis=1)
+
+    @cached_property
+    def _periodic_bounds(self) -> Floats:
+        """A time, and the bounds of each driver over a whole period: what follows the counts in the networks."""
+        return np.append(0, self._spans.overall(0))
 
     def sequels(self) -> list[Process]:
         others = [TimedProcess(self.system, counts, clock=time) for counts, time in self.lasting]

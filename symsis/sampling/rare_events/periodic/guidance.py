@@ -7,7 +7,7 @@ from scipy.sparse import csr_array
 
 from symsis.arrays import Floats, Mask
 from symsis.sampling.rare_events.periodic.cycle_chain import LOSS, CycleChain
-from symsis.sampling.rare_events.weighted_ensemble.flows import totals
+from symsis.sampling.rare_events.weighted_ensemble.flows import Flows, totals
 
 
 class Guidance:
@@ -46,6 +46,11 @@ class Guidance:
             variances += chain.by_node((np.sqrt(chain.chances) * visits.ravel()[origins] * changes) ** 2)
             variances += (np.sqrt(chain.guesses) * visits * (guessed - sums)) ** 2
         return np.sqrt(variances)
+
+    def pull(self, part: Flows) -> float:
+        """Return the share of the answer that a `part` of the flows would take away, if it ends runs."""
+        chances = part.weights / self.chain.by_node(self.chain.flows.weights).ravel()[part.origins]
+        return float((self.visits.ravel()[part.origins] * chances) @ self.stakes.ravel()[part.origins])
 
     @property
     def error(self) -> float:

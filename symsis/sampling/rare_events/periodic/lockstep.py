@@ -19,7 +19,7 @@ from symsis.sampling.rare_events.weighted_ensemble.flows import REACHED, Flows, 
 from symsis.sampling.rare_events.weighted_ensemble.walkers import Labels, Walkers, joined, nearest
 from symsis_ext.bins import BinMapper, FlowTally, split_and_merge
 
-_STEP_SECONDS, _WALK_SECONDS, _BYTE_SECONDS = 2e-4, 2e-7, 4e-9
+_STEP_SECONDS, _WALK_SECONDS, _BYTE_SECONDS = 2e-4, 4e-7, 4e-9
 
 
 class Cycle(NamedTuple):

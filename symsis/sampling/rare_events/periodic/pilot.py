@@ -14,15 +14,16 @@ from scipy.spatial import KDTree
 from symsis.arrays import Floats, Ints, Mask
 from symsis.sampling.options import Stop
 from symsis.sampling.packing import packed
+from symsis.sampling.processes.coordinates import loss_distances
 from symsis.sampling.processes.interface import CoordinateProcess, Coordinates, States
-from symsis.sampling.rare_events.periodic.cycle_chain import Answer, CycleChain
+from symsis.sampling.rare_events.periodic.cycle_chain import LOSS, Answer, CycleChain
 from symsis.sampling.rare_events.periodic.first_look import FirstLook
 from symsis.sampling.rare_events.periodic.guidance import Guidance
 from symsis.sampling.rare_events.periodic.lockstep import Cycle, CyclicEnsemble, Lockstep
 from symsis.sampling.rare_events.trials import Trials, is_extinction
 from symsis.sampling.rare_events.weighted_ensemble import grid
 from symsis.sampling.rare_events.weighted_ensemble.diagnostics import NEGLIGIBLE
-from symsis.sampling.rare_events.weighted_ensemble.flows import totals
+from symsis.sampling.rare_events.weighted_ensemble.flows import Flows, pooled, totals
 from symsis.sampling.rare_events.weighted_ensemble.walkers import Walkers, WeightedEnsemble, nearest
 
 _MOST_BINS, _MOST_STEPS, _MOST_NODES = 2000, 2000, 200_000
@@ -141,10 +142,13 @@ class _CyclePilot:
             if warm_up := round(length / 3 / steps):
                 lockstep.run(warm_up, rough)
             cycles, started, events = math.ceil(length / steps), lockstep.seconds, self.trials.events
-            chain = CycleChain(lockstep.run(cycles, rough), steps, lockstep.points)
+            flows = lockstep.run(cycles, rough)
+            losses = self._guessed_losses(flows, lockstep.walkers, len(lockstep.points))
+            chain = CycleChain(pooled(flows, losses), steps, lockstep.points)
             self._spend(3 * chain.seconds)
             guidance, answer = Guidance(chain, self.entries), chain.answer()
-            guessed = max(answer.guessed, *(self._guessed(chain, k) for k in range(1, self.entries)))
+            guessed = max(answer.guessed, 5 * guidance.pull(losses))
+            guessed = max(guessed, *(self._guessed(chain, k) for k in range(1, self.entries)))
             sources, lightest = guidance.sources, NEGLIGIBLE / guidance.stakes.max()
             if guessed > 0.05:  # the answer lies further off, so look half as far again
                 depth = math.log(guidance.visits.max() * guidance.stakes.max()) - answer.log_probability
@@ -173,6 +177,17 @@ class _CyclePilot:
             if same and (novel < 0.1 or (not sound and guessed < 0.05)):
                 length = max(length, steps * 0.6) * 1.4
             before, rough = found, guessed > 0.05 or (rough and novel > 0.1)
+
+    def _guessed_losses(self, flows: Flows, walkers: Walkers, size: int) -> Flows:
+        """Guess, for each way of being lost that no walk has taken, that one more walk from the nearest bins does."""
+        firsts, suspects = flows.origins % size, np.zeros(size, dtype=bool)
+        for distances, open_ in loss_distances(self.given.process, walkers.states) if len(walkers.bins) else ():
+            there = distances == distances.min()
+            if not np.isin(firsts[flows.ends == LOSS], walkers.bins[there]).any():
+                suspects[walkers.bins[there & open_]] = True
+        some = Flows(*(column[suspects[firsts]] for column in flows))
+        shares = 1 / (totals(firsts, flows.walks, size) + 1)[some.origins % size]
+        return pooled(Flows(some.origins, np.full_like(some.ends, LOSS), *(shares * sums for sums in some[2:])))
 
     @staticmethod
     def _guessed(chain: CycleChain, entry: int) -> float:
@@ -227,7 +242,8 @@ class _CyclePilot:
         """Return the ensemble with the weights that the chain gives, and with more walkers at the important nodes."""
         needs, steps = (guidance.needs * kept) ** 0.7, ensemble.cycle.steps  # evened out, as they are only estimates
         # With fewer than this, weight would reach the light bins only in rare, heavy portions.
-        enough = 5 * guidance.importances.sum() ** 2 / steps
+        # A long cycle needs more, as a round has only one or two.
+        enough = min(1 + steps / 25, 5) * guidance.importances.sum() ** 2 / steps
         extra = min(max(enough, 3.0 * kept.sum(), 1500), self.most_walkers - _FEWEST * kept.sum())
         counts = np.minimum(extra * steps * needs / max(needs.sum(), 1e-300), self.most_walkers / 20)
         counts *= np.minimum(self.most_walkers / np.maximum(counts.sum(axis=1, keepdims=True), 1), 1)
