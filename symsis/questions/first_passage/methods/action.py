@@ -15,6 +15,7 @@ class Action(ExtinctionMethod):
     name = "action"
     summary = "ln T = N·S"
     needs_size = counts = False
+    timed = True
 
     def run(self, problem: Problem, watch: Watch) -> ExtinctionTime:
         return theory_for(problem).action_row(self.name, problem, watch)

@@ -15,6 +15,7 @@ class Wkb(ExtinctionMethod):
     name = "wkb"
     summary = "with the prefactor"
     counts = False
+    timed = True
     rank = 2
 
     def run(self, problem: Problem, watch: Watch) -> ExtinctionTime:

@@ -35,7 +35,7 @@ def newton_step(
 
     count, size = len(curve.widths), len(units)
     half = size // 2
-    maps = _interval_maps(curve, flow / units, jacobian * units / units[:, None], force / units, units)
+    maps = interval_maps(curve, flow / units, jacobian * units / units[:, None], force / units, units)
     reach = 3 * half - 1
     band, right = np.zeros((2 * reach + 1, size * (count + 1))), np.zeros((size * (count + 1), 2))
 
@@ -59,7 +59,7 @@ def newton_step(
     return changes[..., 0] * units, changes[..., 1] * units
 
 
-def _interval_maps(curve: Spline, flow: Floats, jacobian: Floats, force: Floats, units: Floats) -> Floats:
+def interval_maps(curve: Spline, flow: Floats, jacobian: Floats, force: Floats, units: Floats) -> Floats:
     """Express the change at each later point of an interval as an affine function of that at its first.
 
     The result has the shape (intervals, points, size, size + 2). The last two columns are the constant terms that come
