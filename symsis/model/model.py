@@ -120,6 +120,8 @@ class Model:
             raise InputError(
                 f"a target cannot depend on the time {self.time}; `survival` gives the chance by each time"
             )
+        if target is not None and (moving := [each for each in self.variables if each in target.names]):
+            raise InputError(f"a target cannot depend on {moving[0]}, which an event sets")
         self.target = target
         self.definitions: dict[str, sympy.Expr] = {}
         """The names that the model's text defines by a formula, which a target may use too."""
@@ -277,8 +279,18 @@ class Model:
 
     @cached_property
     def _absorbing(self) -> list[tuple[str, ...]] | None:
-        """The candidates for `extinct`: the declared set, or else those that `absorbing_sets` finds."""
-        return [self.declared_extinct] if self.declared_extinct else absorbing_sets(self.reactions, self.species)
+        """The candidates for `extinct`: the declared set, or else those that `absorbing_sets` finds.
+
+        Species that only events supply, such as the vaccinated, are no candidates while there are others.
+        """
+        sets = [self.declared_extinct] if self.declared_extinct else absorbing_sets(self.reactions, self.species)
+        supplied = [
+            names
+            for names in sets or ()
+            if any(event.brings_back(names) for event in self.events)
+            and not any(reaction.change(name) > 0 for reaction in self.reactions for name in names)
+        ]
+        return [names for names in sets or () if names not in supplied] or sets
 
     @property
     def infected(self) -> tuple[str, ...]:

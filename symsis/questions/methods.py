@@ -26,9 +26,13 @@ class Method:
     """Whether it draws random numbers. It then gets a seed and workers, and settles for less when the time is up."""
     timed = False
     """Whether it follows rates that change in time."""
+    follows_events = False
+    """Whether it follows a model's events, which set counts or parameters when a condition turns true."""
 
     def require_rates(self, system: "System") -> None:
-        """Refuse a system whose rates change in time, unless the method follows them."""
+        """Refuse a system that has events or whose rates change in time, unless the method follows them."""
+        if system.model.events and not self.follows_events:
+            raise NotApplicableError("it does not follow the model's events, as the method gillespie does")
         if system.in_time is not None and not self.timed:
             raise NotApplicableError("it needs constant rates, and these change in time")
 

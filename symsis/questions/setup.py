@@ -10,7 +10,7 @@ import numpy as np
 from symsis.arrays import Floats, Ints
 from symsis.contacts.classes import Classes
 from symsis.contacts.structure import Contacts
-from symsis.errors import InputError, positive_number, whole_number
+from symsis.errors import InputError, NotApplicableError, positive_number, whole_number
 from symsis.files import FilePath
 from symsis.model.model import Model
 from symsis.model.symbols import SIZE, Number, parameter
@@ -21,6 +21,7 @@ from symsis.readers.model_text.target import parse_target
 from symsis.readers.models import load_model
 from symsis.report.blocks import Piece, Record, Text, listed
 from symsis.sampling.options import Pool, SamplingOptions, Threads
+from symsis.systems.events import EventSystem, between_events
 from symsis.systems.mixed import MixedSystem
 from symsis.systems.passive import Subsystem
 from symsis.systems.probe import probe_rates
@@ -143,21 +144,25 @@ def set_up(
     placeholders: Values | None = None,
     aimed: bool = False,
     timed: bool = False,
+    events: bool = False,
 ) -> Setup:
     """Check the arguments and build the system: on sites given a structure, on classes given those, else well mixed.
 
     `counts` says that the question needs N. `placeholders` are values for parameters that have none, as a control.
     Where the rates are not valid there, as a logarithm is not below 1, other values are tried. The model's target is
     kept only if the question is `aimed` at it. Rates that change in time are held at t = 0 unless it is `timed`.
+    A model with events is refused, unless the question leaves that to its methods by asking for `events`.
     """
-    model = aimed_model(model) if aimed else as_model(model)
+    model = aimed_model(model, events=events) if aimed else as_model(model, events=events)
     model = timed_model(model, values, *(placeholders or ()))
     structure = as_structure(network, model)
+    if model.events and structure is not None:
+        raise NotApplicableError("the model has events, which are followed only in a well-mixed population")
     errors = []
     for tried in [placeholders or {}, *(dict.fromkeys(placeholders, v) for v in _STAND_INS if placeholders)]:
         try:
-            setup = _built(model, values, structure, start, scatter, counts, tried)
-            return setup if timed and _varies(setup.system) else setup.frozen()
+            setup = _built(model, values, structure, start, scatter, counts or bool(model.events), tried)
+            return setup if model.events or (timed and _varies(setup.system)) else setup.frozen()
         except InputError as error:
             errors.append(error)
     raise errors[0]
@@ -190,7 +195,7 @@ def _built(
     given = {*model.defaults, *split_values(model, values)[0]}
     unset = tuple(name for name in placeholders if name not in given)
     if structure is None:
-        setup = Setup(MixedSystem(model, numbers), amounts, None, unset)
+        setup = Setup((EventSystem if model.events else MixedSystem)(model, numbers), amounts, None, unset)
     elif isinstance(structure, Contacts):
         from symsis.systems.sites import SiteSystem
 
@@ -202,18 +207,25 @@ def _built(
     if amounts:
         complete(model, amounts, setup.system.exact_values)
     if structure is None:
-        probe_rates(model, numbers)
+        plain = between_events(setup.system, conserving=False)  # events may keep runs from some states
+        probe_rates(plain.model, plain.exact_values)
     return setup
 
 
-def as_model(model: ModelLike) -> Model:
+def as_model(model: ModelLike, *, events: bool = False) -> Model:
     """Load the model for a question that has no use for a target, and leave out any that it has."""
-    return aimed_model(model).ending_at(None)
+    return aimed_model(model, events=events).ending_at(None)
 
 
-def aimed_model(model: ModelLike, target: str | None = None) -> Model:
-    """Load the model with this target, or else with its own if it has one."""
+def aimed_model(model: ModelLike, target: str | None = None, *, events: bool = False) -> Model:
+    """Load the model with this target, or else with its own. Events are refused unless they are asked for."""
     model = model if isinstance(model, Model) else load_model(model)
+    if model.events and not events:
+        others = f" and {len(model.events) - 1} more" if len(model.events) > 1 else ""
+        raise NotApplicableError(
+            f"this question cannot follow {model.events[0].label}{others}. `simulate` follows events, and so do "
+            "`survival`, `extinction` and `passage` with --method gillespie"
+        )
     return model if target is None else model.ending_at(parse_target(target, model))
 
 

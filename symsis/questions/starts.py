@@ -12,6 +12,7 @@ from symsis.arrays import Floats, Ints
 from symsis.errors import InputError, MethodError, NotApplicableError
 from symsis.questions.setup import Setup
 from symsis.solvers.steady.states import endemic_state, infected_state, steady_states
+from symsis.systems.events import between_events
 from symsis.systems.outbreak import first_cases, is_idle
 from symsis.systems.start import MAX_COUNT, scatter
 from symsis.systems.system import System
@@ -59,7 +60,12 @@ def start_notes(setup: Setup, watch: Watch) -> tuple[str, ...]:
 
 
 def _default(system: System, watch: Watch) -> _Default:
-    if system not in _defaults:
+    if system not in _defaults and system.model.events:
+        plain = between_events(system)
+        state, notes = _default(plain, watch)
+        unsaid = ("no start was given, so it is chosen as if there were no events; --start sets another",)
+        _defaults[system] = _Default(system.state(plain.densities(state)), notes or unsaid)
+    elif system not in _defaults:
         state, notes = _chosen(system.frozen(), watch)
         if system.in_time is not None and system.in_counts is not None and not notes:
             notes = ("no start was given, so it is chosen as if the rates stayed those of t = 0; --start sets another",)

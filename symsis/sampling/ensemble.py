@@ -35,15 +35,17 @@ class Ensemble(NamedTuple):
 
 
 class Observed(NamedTuple):
-    """Formulas in the counts of the species, to be reported after those."""
+    """Formulas in the counts of the species and in the time, to be reported after those counts."""
 
     species: tuple[str, ...]
+    """The names of the columns of a time course. Those of parameters that events set follow those of the species."""
     formulas: tuple[sympy.Expr, ...]
+    time: str | None = None
 
-    def __call__(self, counts: Floats | Ints) -> Floats | Ints:
+    def __call__(self, counts: Floats | Ints, times: Floats | float = 0.0) -> Floats | Ints:
         if not self.formulas:
             return counts
-        values = _compiled(self)(*counts.T)
+        values = _compiled(self)(*counts.T, times)
         if not np.isfinite(values).all():
             state, formula = np.argwhere(~np.isfinite(values))[0]
             where = state_text(self.species, counts[state], "g")
@@ -53,7 +55,9 @@ class Observed(NamedTuple):
 
 @lru_cache(maxsize=8)
 def _compiled(observed: Observed) -> Callable[..., Floats]:
-    return vectorize(observed.formulas, [count(name) for name in observed.species])
+    named = {symbol.name: symbol for formula in observed.formulas for symbol in formula.free_symbols}
+    names = [*observed.species, observed.time or ""]
+    return vectorize(observed.formulas, [named.get(name, count(name)) for name in names])
 
 
 def ensemble(process: Process, times: Floats, runs: int, options: SamplingOptions, observed: Observed) -> Ensemble:
@@ -88,7 +92,8 @@ def _batch(shared: tuple[Process, Floats, Observed], item: tuple[np.random.SeedS
     first, sums, squares = np.zeros((3, *shape))  # of the differences from the first run, which lose few digits
     events, begun = 0, np.zeros(len(times), dtype=bool)
     for when, counts, more in process.courses(runs, times, np.random.default_rng(seed), stop):
-        values = observed(counts.reshape(-1, counts.shape[2])).astype(float).reshape(*counts.shape[:2], -1)
+        clock = np.tile(times[when], len(counts)) if observed.time else 0.0
+        values = observed(counts.reshape(-1, counts.shape[2]), clock).astype(float).reshape(*counts.shape[:2], -1)
         if not begun[when].any():
             first[when], begun[when] = values[0], True
         values -= first[when]

@@ -103,6 +103,8 @@ def _pilot(process: Process, until: float, runs: int, options: SamplingOptions, 
         hopeless = log_run + math.log(_FEWEST) > math.log(4 * options.watch.remaining + 1)
     if hopeless:
         kind = NotApplicableError if log_total > math.log(HOPELESS) else MethodError  # more time may help
+        if process.system.model.events:
+            raise kind(f"{cost}; lower --until, or raise --error")
         other = "exponential" if process.system.in_time is None else "exact"
         raise kind(f"{cost}; lower --until, raise --error, or use --method {other}")
     if within is not None and log_total > math.log(within):

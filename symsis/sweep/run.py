@@ -86,7 +86,7 @@ def run_sweep(
     _check_keywords(question, options)
     # The target goes into the model, so that its parameters can be swept and a checkpoint records it.
     aimed = "target" in inspect.signature(question).parameters
-    model = aimed_model(model, options.pop("target", None)) if aimed else as_model(model)
+    model = aimed_model(model, options.pop("target", None), events=True) if aimed else as_model(model, events=True)
     grid = read_grid(model, values)
     if options.get("network") is not None:
         options["network"] = as_structure(options["network"], model)

@@ -48,7 +48,7 @@ def posed(
     """Check the arguments for the methods that were `asked` for, or for all. Unless `aimed`, the end is extinction."""
     methods = asked or list(METHODS)
     sized = any(each.needs_size for each in methods) and not isinstance(network, Classes)
-    setup = set_up(model, values, network=network, start=start, counts=sized, aimed=aimed, timed=True)
+    setup = set_up(model, values, network=network, start=start, counts=sized, aimed=aimed, timed=True, events=True)
     setup.system.target  # noqa: B018  (an error where nothing can die out)
     sampling = sampling_options("", chosen_seed(seed), error, workers, watch)
     return Problem(setup, watch, sampling, None if asked else QUICK, any(each.counts for each in methods))

@@ -66,7 +66,7 @@ def passage(
     >>> round(result["exact"].probability, 2)
     0.75
     """
-    watch, model = Watch(time_limit, progress), aimed_model(model, target)
+    watch, model = Watch(time_limit, progress), aimed_model(model, target, events=True)
     if model.target is None:
         raise InputError("there is no target: give one, as in --target 'I >= N/2', or add a line 'target: ...'")
     asked = METHODS.asked(method)

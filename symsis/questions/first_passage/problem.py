@@ -124,6 +124,10 @@ class Problem:
         """The Markov process from the start, for samplers."""
         from symsis.questions.first_passage.processes import guided_process
 
+        if self.system.model.events and (counted := self.system.in_counts) is not None:
+            from symsis.questions.first_passage.events import event_process
+
+            return event_process(counted, self.living_start(), self.watch)
         return guided_process(self.setup, self.living_start(), self.watch)
 
     def options(self, method: Method, watch: Watch) -> SamplingOptions:
@@ -133,9 +137,10 @@ class Problem:
     def require_finite_mean(self) -> None:
         """Refuse extinction if the infection can come to stay for ever, so that T is infinite.
 
-        The time to any other target is taken given that it is reached. All methods share one search.
+        The time to any other target is taken given that it is reached. All methods share one search. It knows
+        nothing of events: with those, only the runs themselves can show that one never ends.
         """
-        if self.system.target.is_extinction:
+        if self.system.target.is_extinction and not self.system.model.events:
             self.once(_finite_mean)
 
 

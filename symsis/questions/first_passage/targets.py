@@ -17,16 +17,17 @@ def aimed(problem: Problem) -> Problem | None:
     """Return the problem that the methods are to solve, or None if the target holds at the start.
 
     If the target is just extinction, and that seems certain, the result is the problem of extinction, for which there
-    are more laws. A target that cannot be reached is an InputError.
+    are more laws. A target that cannot be reached is an InputError. Both follow from the reactions alone, so neither
+    is looked for where there are events.
     """
     system = problem.system
     if (start := problem.known_start) is not None:
         if system.target.holds(start):
             return None
-        if (reason := why_unreachable(system, start)) is not None:
+        if not system.model.events and (reason := why_unreachable(system, start)) is not None:
             where = state_text(system.model.species, start)
             raise InputError(f"{system.target} cannot be reached from {where}: {reason}")
-    plain = _as_extinction(problem.setup)
+    plain = None if system.model.events else _as_extinction(problem.setup)
     if plain is None:
         return problem
     extinction = replace(problem, setup=plain, notes=[])

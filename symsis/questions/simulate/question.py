@@ -5,7 +5,7 @@ import numpy as np
 from symsis.arrays import Floats
 from symsis.errors import InputError, positive_number, whole_number
 from symsis.model.symbols import SIZE, with_size
-from symsis.questions.setup import ModelLike, Start, Values, Workers, chosen_seed, sampling_options, set_up
+from symsis.questions.setup import ModelLike, Start, Values, Workers, as_model, chosen_seed, sampling_options, set_up
 from symsis.questions.simulate.methods import METHODS, CourseProblem
 from symsis.questions.simulate.result import Simulation
 from symsis.questions.starts import start_notes
@@ -65,7 +65,8 @@ def simulate(
     Returns
     -------
     Simulation
-        The mean and the standard deviation of each count at each time.
+        The mean and the standard deviation of each count at each time, and of each parameter that the model's events
+        set.
 
     Raises
     ------
@@ -93,17 +94,20 @@ def simulate(
         raise InputError("simulate takes one method at a time")
     runs = whole_number(runs, "runs", 1)
     sized = chosen.samples and network is None
-    setup = set_up(model, values, network=network, start=start, scatter=scatter, counts=sized, timed=True)
+    model = as_model(model, events=True)
+    setup = set_up(model, values, network=network, start=start, scatter=scatter, counts=sized, timed=True, events=True)
     chosen.require_rates(setup.system)
     system, species = setup.system, setup.system.model.species
     times, seed = _times(until, points, len(species), chosen.discrete), chosen_seed(seed)
     sampling = sampling_options(chosen.name, seed, 1, workers, watch)
-    numbers = with_size(system.exact_values)
-    observed = Observed(species, tuple(f.xreplace(numbers) for f in system.model.observed.values()))
+    followed = (*species, *model.variables)
+    formulas = {name: formula for name, formula in system.model.observed.items() if name not in followed}
+    numbers = {s: v for s, v in with_size(system.exact_values).items() if s.name not in (*followed, model.time)}
+    observed = Observed(followed, tuple(f.xreplace(numbers) for f in formulas.values()), model.time)
     notes = start_notes(setup, watch)
     found = chosen.run(CourseProblem(setup, sampling, times, runs, observed, seed if scatter else None), watch)
-    first = found.mean[0].round().astype(int) if chosen.samples else found.mean[0]
-    reported = [*species, *system.model.observed]
+    first = found.mean[0, : len(species)].round().astype(int) if chosen.samples else found.mean[0]
+    reported = [*followed, *formulas]
     return Simulation(
         about=setup.about(
             start=dict(zip(species, first.tolist(), strict=False)),
@@ -120,6 +124,7 @@ def simulate(
         _title=setup.title("Time course"),
         _unit="count" if SIZE.name in system.values else "density",
         _clock="step" if chosen.discrete else "time",
+        _parameters=tuple(name for name in model.variables if name not in model.observed),
     )
 
 

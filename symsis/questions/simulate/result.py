@@ -24,7 +24,7 @@ class Simulation(Result):
     times: Floats
     """The times, or the steps, at which the counts were recorded."""
     mean: dict[str, Floats]
-    """The mean count of each species at those times."""
+    """The mean count of each species at those times, and the mean of each parameter that events set."""
     sd: dict[str, Floats] | None
     """The standard deviation between runs. It is zero for the rate equations, and None for a single run."""
     runs: int | None
@@ -34,6 +34,7 @@ class Simulation(Result):
     _title: Text
     _unit: str
     _clock: str
+    _parameters: tuple[str, ...] = ()
 
     def _rows(self) -> list[Record]:
         means = np.transpose(list(self.mean.values())).tolist()
@@ -66,17 +67,21 @@ class Simulation(Result):
         return Report(self._title, [table, Paragraph(facts + seed)])
 
     def _panels(self) -> Sequence[Panel]:
-        names, panels = list(self.mean), []
-        for first in range(0, min(len(names), 9 * _PER_PANEL), _PER_PANEL):
-            marks: list[Mark] = []
-            for series, name in enumerate(names[first : first + _PER_PANEL]):
-                mean = self.mean[name]
-                if (sd := self._spread.get(name)) is not None:
-                    marks.append(Band(self.times, np.maximum(mean - sd, 0), mean + sd, series=series))
-                marks.append(Line(self.times, mean, label(name), series))
-            ylabel = "count: mean ± standard deviation" if self._spread else self._unit
-            panels.append(Panel(self._clock, ylabel, marks))
-        return panels
+        kinds = {self._unit: [name for name in self.mean if name not in self._parameters], "value": [*self._parameters]}
+        groups = [
+            (names[k : k + _PER_PANEL], unit) for unit, names in kinds.items() for k in range(0, len(names), _PER_PANEL)
+        ]
+        return [self._panel(*group) for group in groups[:9]]
+
+    def _panel(self, names: Sequence[str], unit: str) -> Panel:
+        marks: list[Mark] = []
+        for series, name in enumerate(names):
+            mean = self.mean[name]
+            if (sd := self._spread.get(name)) is not None:
+                low = mean - sd if (mean < 0).any() else np.maximum(mean - sd, 0)
+                marks.append(Band(self.times, low, mean + sd, series=series))
+            marks.append(Line(self.times, mean, label(name), series))
+        return Panel(self._clock, f"{unit}: mean ± standard deviation" if self._spread else unit, marks)
 
 
 def _whole(column: Floats) -> Floats | Ints:

@@ -100,12 +100,14 @@ def survival(
     >>> result["exact"].survival.round(3).tolist(), round(result["exact"].median, 1)
     ([1.0, 0.668, 0.416], 40.3)
     """
-    watch, model, asked = Watch(time_limit, progress), aimed_model(model, target), METHODS.asked(method)
+    watch, model, asked = Watch(time_limit, progress), aimed_model(model, target, events=True), METHODS.asked(method)
     until = None if until is None else positive_number(until, "until")
     points, methods = whole_number(points, "points", 2, MAX_POINTS), asked or list(METHODS)
     structure = as_structure(network, model)
     sized = not isinstance(structure, Classes)
-    setup_for = partial(set_up, values=values, network=structure, start=start, counts=sized, aimed=True, timed=True)
+    setup_for = partial(
+        set_up, values=values, network=structure, start=start, counts=sized, aimed=True, timed=True, events=True
+    )
     setup = setup_for(model)
     setup.system.target  # noqa: B018  (an error where nothing can die out)
     sampling = sampling_options("", chosen_seed(seed), error, workers, watch)

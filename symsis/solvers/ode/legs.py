@@ -55,8 +55,9 @@ def unchecked_rates(system: System) -> Mask:
 @lru_cache(maxsize=16)
 def _legs(schedule: Schedule, end: float) -> list[Leg]:
     schedule.require_valid(end)
-    edges, margin = schedule.partition(0, end), 1e-14 * end
-    switches, found = set(schedule.switches(0, end).tolist()), []
+    times = schedule.switches(0, end)
+    edges, margin = schedule.partition(0, end, switches=times), 1e-14 * end
+    switches, found = set(times.tolist()), []
     first, least, most = 0.0, math.inf, 0.0
     for left, right in pairwise(edges.tolist()):
         width = max(right - left, 1e4 * margin)

@@ -38,8 +38,9 @@ def failed_points(case):
 
 
 @pytest.mark.slow
-def test_every_case_without_events_passes(data):
-    failed = {case.name: failed_points(case) for case in cases(data) if int(case.name) not in WITH_EVENTS}
-    assert len(failed) == 26
+@pytest.mark.parametrize(("events", "number"), [(False, 26), (True, 4)], ids=["without events", "with events"])
+def test_every_case_passes(data, events, number):
+    failed = {case.name: failed_points(case) for case in cases(data) if (int(case.name) in WITH_EVENTS) == events}
+    assert len(failed) == number
     assert all(failed.values())
     assert {name: points for name, points in failed.items() if max(points.values()) > 3} == {}

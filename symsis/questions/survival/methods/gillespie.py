@@ -24,6 +24,7 @@ class SampledSurvival(SurvivalMethod):
     summary = "direct runs"
     samples = True
     timed = True
+    follows_events = True
 
     def horizon(self, problem: SurvivalProblem, watch: Watch) -> Horizon:
         from symsis.sampling.survival import nearly_all_ended
