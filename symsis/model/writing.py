@@ -25,6 +25,12 @@ class _ModelTextPrinter(_StoredPrinter):
     def _print_Mod(self, expression: Any) -> str:
         return f"mod({self.stringify(expression.args, ', ')})"
 
+    def _print_Heaviside(self, step: Any) -> str:
+        gap, at_zero = step.args
+        if at_zero not in (0, 1):
+            return super()._print_Heaviside(step)
+        return f"if({self._print(gap)} {'>=' if at_zero else '>'} 0, 1, 0)"
+
     def _print_Piecewise(self, expression: Any) -> str:
         *cases, (last, always) = expression.args
         if always is not sympy.true:  # it has no value elsewhere, which model text cannot say

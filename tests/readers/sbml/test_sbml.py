@@ -7,57 +7,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import symsis
-from symsis import InputError, SymsisWarning, load_model, parse_model
+from symsis import InputError, SymsisWarning, load_model
 from symsis.readers.sbml.reader import read_sbml
+from tests.readers.sbml.small_files import read, same, sbml
 
 libsbml = pytest.importorskip("libsbml")
 pytestmark = pytest.mark.filterwarnings("error::symsis.SymsisWarning")
-
-
-def sbml(reactions, species, parameters=(), *, level=(3, 2), size=1, edit=None, **formulas):
-    """Reactions as in "S I -> I I; rate", with <-> for a reversible one. A species named $X is a boundary."""
-    document = libsbml.SBMLDocument(*level)
-    model = document.createModel()
-
-    def fill(element, **attributes):
-        for name, value in attributes.items():
-            getattr(element, f"set{name}")(libsbml.parseL3Formula(value) if name == "Math" else value)
-        return element
-
-    for name, formula in formulas.get("functions", {}).items():
-        fill(model.createFunctionDefinition(), Id=name, Math=formula)
-    fill(model.createCompartment(), Id="cell", Size=size, Constant=True)
-    for name, amount in species.items():
-        made = fill(model.createSpecies(), Id=name.lstrip("$"), Compartment="cell", InitialAmount=amount)
-        fill(made, BoundaryCondition=name[0] == "$", HasOnlySubstanceUnits=False, Constant=False)
-    for name, value in dict(parameters).items():
-        fill(model.createParameter(), Id=name, Constant=False, **({} if value is None else {"Value": value}))
-    for name, formula in formulas.get("initially", {}).items():
-        fill(model.createInitialAssignment(), Symbol=name, Math=formula)
-    for name, formula in formulas.get("rules", {}).items():
-        fill(model.createAssignmentRule(), Variable=name, Math=formula)
-    for k, text in enumerate(reactions):
-        left, arrow, right, law = re.fullmatch("(.*?)(<?->)(.*);(.*)", text).groups()
-        reaction = fill(model.createReaction(), Id=f"r{k}", Reversible=arrow == "<->", Fast=False)
-        for side, create in (left, reaction.createReactant), (right, reaction.createProduct):
-            for name in side.split():
-                fill(create(), Species=name, Stoichiometry=1, Constant=True)
-        fill(reaction.createKineticLaw(), Math=law)
-    if edit:
-        edit(model, fill)
-    return libsbml.writeSBMLToString(document)
-
-
-def read(*parts, **options):
-    return read_sbml(sbml(*parts, **options).encode(), "m.xml")
-
-
-def lines(model):
-    return sorted(str(model).splitlines())
-
-
-def same(model, text):
-    assert lines(model) == lines(parse_model(text))
 
 
 @pytest.mark.parametrize("level", [(2, 4), (3, 1), (3, 2)])
