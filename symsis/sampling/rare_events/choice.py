@@ -1,8 +1,8 @@
 """Choose the sampler that gives the probability P that a process reaches its target, and the mean time T to it.
 
 Forward flux sampling is the quickest, and is right where the order parameter is the only slow variable and no run
-is lost. Otherwise, or if forward flux sampling shows that this is not so, a weighted ensemble takes over. Periodic rates
-have an ensemble of their own.
+is lost. Otherwise, or if forward flux sampling shows that this is not so, a weighted ensemble takes over. Periodic
+rates have an ensemble of their own.
 """
 
 import logging

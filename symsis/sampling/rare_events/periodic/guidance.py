@@ -84,8 +84,13 @@ class Guidance:
 
     @property
     def stride(self) -> float:
-        """The mean square of the milestones that a step passes where it matters, on the axis that has the most."""
-        return float((self._shares @ self._jumps[:, :-1] ** 2).max() / max(self._shares.sum(), 1e-300))
+        """The mean square of the milestones that a step passes where it matters, on the axis that has the most.
+
+        A gap across which the weight changes little counts for less.
+        """
+        strides = self._shares @ self._jumps[:, :-1] ** 2 / max(self._shares.sum(), 1e-300)
+        squares = [masses @ falls**2 / max(masses.sum(), 1e-300) for masses, falls in self._falls[:-1]]
+        return float((strides * np.clip(np.array(squares) / 2, 0.2, 1)).max())
 
     def residences(self, change_rates: Floats) -> Floats:
         """Return for how many steps each label stays the same, in the bins that matter and where it can change."""
@@ -94,17 +99,25 @@ class Guidance:
         moves = (self._jumps > 0) | chain.ending[:, None]
         return (self._shares @ free) / (self._shares @ moves + self._shares.sum() / chain.walks.sum() + 1e-300)
 
+    @cached_property
+    def _falls(self) -> list[tuple[Floats, Floats]]:
+        """For the gaps of each axis: their importance, and by what power of e the weight changes where that lies."""
+        points, logs, found = self.chain.points, np.log(np.maximum(self.visits, 1e-300)), []
+        for k, direction in enumerate(np.eye(points.shape[1])):
+            bins = np.flatnonzero(points[:, 0] >= 0)
+            bins = bins[np.lexsort([points[bins, k], *np.delete(points[bins], k, axis=1).T])]
+            adjacent = (points[bins[1:]] - points[bins[:-1]] == direction).all(axis=1)
+            low, high = bins[:-1][adjacent], bins[1:][adjacent]
+            shares = np.minimum(self.importances[:, low], self.importances[:, high])
+            masses = totals(points[low, k], shares.sum(axis=0))
+            falls = totals(points[low, k], (shares * (logs[:, high] - logs[:, low])).sum(axis=0))
+            found.append((masses, np.abs(falls) / np.maximum(masses, 1e-300)))
+        return found
+
     def steep(self, k: int, gaps: int, fall: float) -> Mask:
         """Mark those of the `gaps` of axis `k` across which the weight changes over e^`fall` times where it matters."""
-        points = self.chain.points
-        bins = np.flatnonzero(points[:, 0] >= 0)
-        bins = bins[np.lexsort([points[bins, k], *np.delete(points[bins], k, axis=1).T])]
-        adjacent = (points[bins[1:]] - points[bins[:-1]] == np.eye(points.shape[1])[k]).all(axis=1)
-        low, high, logs = bins[:-1][adjacent], bins[1:][adjacent], np.log(np.maximum(self.visits, 1e-300))
-        shares = np.minimum(self.importances[:, low], self.importances[:, high])
-        masses = totals(points[low, k], shares.sum(axis=0), gaps)
-        falls = totals(points[low, k], (shares * (logs[:, high] - logs[:, low])).sum(axis=0), gaps)
-        return (np.abs(falls) > fall * masses) & (masses > 0.05 * masses.max(initial=0))
+        masses, falls = self._falls[k]
+        return np.pad((falls > fall) & (masses > 0.05 * masses.max(initial=0)), (0, gaps - len(masses)))
 
     def unexplored(self, change_rates: Floats, lightest: float) -> list[int]:
         """List the further coordinates with a label that could be left and may matter, but that few walks have left."""

@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from symsis.arrays import Floats
-
 from symsis.sampling.packing import packed, unpacked
 from symsis.sampling.processes.interface import Coordinates, States, kernel_seed
 from symsis.sampling.rare_events.periodic.cycle_chain import FIRST_BIN, LOSS

@@ -244,7 +244,7 @@ class _CyclePilot:
         # With fewer than this, weight would reach the light bins only in rare, heavy portions.
         # A long cycle needs more, as a round has only one or two.
         enough = min(1 + steps / 25, 5) * guidance.importances.sum() ** 2 / steps
-        extra = min(max(enough, 3.0 * kept.sum(), 1500), self.most_walkers - _FEWEST * kept.sum())
+        extra = min(max(enough, 3.0 * kept.sum(), 1000), self.most_walkers - _FEWEST * kept.sum())
         counts = np.minimum(extra * steps * needs / max(needs.sum(), 1e-300), self.most_walkers / 20)
         counts *= np.minimum(self.most_walkers / np.maximum(counts.sum(axis=1, keepdims=True), 1), 1)
         old = ensemble.target_counts
@@ -303,7 +303,9 @@ class _CyclePilot:
         variance = float((guidance.importances**2 / ensemble.target_counts).sum())
         bins = np.flatnonzero(kept)
         walkers = ensemble.walkers.take(np.flatnonzero(kept[ensemble.walkers.bins]))
-        ages = np.zeros((0, len(bins))) if is_extinction(self.given.process) else chain.ages(ensemble.cycle.step)[:, bins]
+        ages = (
+            np.zeros((0, len(bins))) if is_extinction(self.given.process) else chain.ages(ensemble.cycle.step)[:, bins]
+        )
         ensemble = CyclicEnsemble(
             ensemble.cycle,
             ensemble.axes,
