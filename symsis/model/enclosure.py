@@ -65,7 +65,8 @@ class _Encloser:
         if name in ("Xor", "Implies", "ITE", "Equivalent"):
             return self.of(term.to_nnf())
         if name == "Heaviside":
-            return self.of(term.rewrite(sympy.Piecewise))
+            low, high = self.of(term.args[0])
+            return np.heaviside(low, float(term.args[1])), np.heaviside(high, float(term.args[1]))
         return _applied(term, [self.of(part) for part in term.args])
 
 
