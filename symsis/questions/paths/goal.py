@@ -20,9 +20,19 @@ _GRID = 161
 
 
 def aimed_setup(
-    model: ModelLike, values: Values | None, target: str | None, network: object, start: Start | None, command: str
+    model: ModelLike,
+    values: Values | None,
+    target: str | None,
+    network: object,
+    start: Start | None,
+    command: str,
+    *,
+    timed: bool = False,
 ) -> Setup:
-    """Set up a question about the action: to this target, or the model's own, or else to extinction."""
+    """Set up a question about the action: to this target, or the model's own, or else to extinction.
+
+    Rates that change in time are refused unless the question is `timed`.
+    """
     model = aimed_model(model, target)
     if model.target is None and not model.infected:
         example = f"`symsis {command} … --target '{model.free[-1]} <= N/2'`"
@@ -30,7 +40,7 @@ def aimed_setup(
             raise NotApplicableError(f"several sets of species can die out; choose with --extinct, or as in {example}")
         raise NotApplicableError(f"the model has no absorbing state, so say where the path is to end, as in {example}")
     setup = set_up(model, values, network=network, start=start, aimed=True, timed=True)
-    if setup.system.in_time is not None:
+    if setup.system.in_time is not None and not timed:
         raise NotApplicableError("the optimal path needs constant rates, and these change in time")
     return setup
 

@@ -8,8 +8,10 @@ from symsis.errors import NotApplicableError
 from symsis.model.symbols import SIZE
 from symsis.questions.first_passage.problem import Problem
 from symsis.questions.first_passage.result import ExtinctionTime
+from symsis.questions.first_passage.theories import several_variables
 from symsis.questions.starts import start_state
 from symsis.solvers.path.establishment import Establishment
+from symsis.solvers.path.periodic.forcing import has_seasons
 from symsis.solvers.path.periodic.mean_time import PeriodicTime
 from symsis.solvers.path.periodic.optimal import PeriodicPath, periodic_path
 from symsis.solvers.path.periodic.settling import settling
@@ -42,6 +44,8 @@ def establishment_of(problem: Problem) -> Establishment:
 
 def action_row(method: str, problem: Problem, watch: Watch) -> ExtinctionTime:
     """The leading order, ln T = N·S."""
+    if not has_seasons(problem.system):
+        return several_variables.action_row(method, problem.once(_held), watch)
     path = problem.once(path_of)
     log_time = problem.system.size * path.action if SIZE.name in problem.system.values else None
     return ExtinctionTime(method, log_time, action=path.action, caveats=path.caveats)
@@ -49,6 +53,8 @@ def action_row(method: str, problem: Problem, watch: Watch) -> ExtinctionTime:
 
 def wkb_row(method: str, problem: Problem, watch: Watch) -> ExtinctionTime:
     """The time with its prefactor."""
+    if not has_seasons(problem.system):
+        return several_variables.wkb_row(method, problem.once(_held), watch)
     problem.require_few_variables()
     path = problem.once(path_of)
     time, start = PeriodicTime(path, problem.system.size), problem.once(establishment_of)
@@ -63,3 +69,8 @@ def wkb_row(method: str, problem: Problem, watch: Watch) -> ExtinctionTime:
 def asymptotic_row(method: str, problem: Problem, watch: Watch) -> ExtinctionTime:
     """No large-N law is known for a target other than extinction."""
     raise NotApplicableError("to a target other than extinction it needs constant rates, and these change in time")
+
+
+def _held(problem: Problem) -> Problem:
+    """The problem with the rates of t = 0, which is the same if only those of passive species change."""
+    return replace(problem, setup=problem.setup.frozen())

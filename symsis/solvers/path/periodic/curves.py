@@ -78,13 +78,14 @@ def _newton_step(curve: Spline, flow: Floats, jacobian: Floats, closed: bool) ->
     return np.vstack([at_knots[:1], inner.reshape(-1, size)])
 
 
-def propagators(forcing: Forcing, curve: Spline) -> tuple[Spline, Floats]:
-    """Split a curve of points (ln x, p) until it resolves the fastest rate; return it, and a matrix for each interval.
+def propagators(forcing: Forcing, curve: Spline, field: VectorField | None = None) -> tuple[Spline, Floats]:
+    """Split a curve until it resolves the fastest rate; return it, and a matrix for each interval.
 
-    That matrix takes a small deviation from the first point of the interval to the last, by Hamilton's equations.
+    That matrix takes a small deviation from the first point of the interval to the last. The `field` is by default that
+    of Hamilton's equations, for points (ln x, p).
     """
-    size = curve.values.shape[1]
-    rates = np.abs(np.linalg.eigvals(forcing.at(curve.times).flow(curve.values)[1])).max(axis=1)
+    size, field = curve.values.shape[1], field or (lambda times, z: forcing.at(times).flow(z))
+    rates = np.abs(np.linalg.eigvals(field(curve.times, curve.values)[1])).max(axis=1)
     pieces = np.ceil(curve.widths * by_interval(rates).max(axis=1) / 1.5 + 1e-9).astype(int)
     if pieces.sum() > min(MAX_STEPS, 30_000_000 // size**2):
         raise NotApplicableError(
@@ -95,9 +96,19 @@ def propagators(forcing: Forcing, curve: Spline) -> tuple[Spline, Floats]:
     for first in range(0, len(fine.widths), _BATCH):
         part = fine.between(first, min(first + _BATCH, len(fine.widths)))
         forcing.spend(3 * len(part.widths), size)
-        flow, jacobian = forcing.at(part.times).flow(part.values)
+        flow, jacobian = field(part.times, part.values)
         maps.append(interval_maps(part, flow, jacobian, flow, np.ones(size))[:, DEGREE - 1, :, :size])
     return fine, np.concatenate(maps)
+
+
+def product(maps: Floats) -> tuple[Floats, float]:
+    """Multiply matrices, each later one from the left. Return the result divided by a factor, and its logarithm."""
+    folds = 0.0
+    while len(maps) > 1:
+        maps = np.concatenate([maps[1::2] @ maps[:-1:2], maps[len(maps) - len(maps) % 2 :]])
+        sizes = np.abs(maps).max(axis=(1, 2))
+        maps, folds = maps / sizes[:, None, None], folds + float(np.log(sizes).sum())
+    return maps[0], folds
 
 
 def driven(forcing: Forcing, guess: Spline, free: Ints, tolerance: float = 1e-2) -> Spline:

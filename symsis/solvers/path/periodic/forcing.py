@@ -11,6 +11,7 @@ from symsis.errors import NotApplicableError
 from symsis.solvers.path.hamilton.ends import MAX_INTERVALS
 from symsis.solvers.path.hamilton.equations import Hamiltonian
 from symsis.solvers.path.hamilton.spline import DEGREE, Spline
+from symsis.systems.passive import essential
 from symsis.systems.system import System
 from symsis.watch import Watch
 
@@ -77,7 +78,7 @@ class Forcing:
     def spend(self, intervals: int, unknowns: int) -> None:
         """Count a step of Newton's method on so many intervals, and stop if the time or the budget is used up."""
         self.watch.check("solving Hamilton's equations")
-        self.work += 1e-3 + intervals * (6e-6 + 8e-7 * unknowns**2)
+        self.work += 2e-3 + intervals * (1e-5 + 1.2e-6 * unknowns**2)
         if self.time_budget is not None and self.work > self.time_budget:
             raise SlowPathError
 
@@ -134,6 +135,12 @@ class Forcing:
                 f"the optimal path needs a mesh of {intervals:,.0f} intervals, and the limit is {most:,}: the period of"
                 " the rates and the time scales of the model are too far apart"
             )
+
+
+def has_seasons(system: System) -> bool:
+    """Whether any rate on which the target depends changes in time."""
+    schedule = essential(system).system.in_time
+    return schedule is not None and bool(schedule.drivers)
 
 
 def _within(edges: Floats, values: Floats, times: Floats) -> Floats:

@@ -17,10 +17,10 @@ from symsis.solvers.ode.legs import legs
 from symsis.solvers.ode.shooting import NEUTRAL, WHOLE_MONODROMY
 from symsis.solvers.path.hamilton.equations import LEAST_LOG
 from symsis.solvers.path.hamilton.spline import Spline
-from symsis.solvers.path.periodic.curves import followed
+from symsis.solvers.path.periodic.curves import followed, product, propagators
 from symsis.solvers.path.periodic.forcing import Forcing
 from symsis.solvers.path.periodic.orbits import EndemicOrbit, ExtinctOrbit, SaddleOrbit, Terminus, closed_logs
-from symsis.solvers.steady.floquet import disease_free_orbit, log_multiplier
+from symsis.solvers.steady.floquet import disease_free_orbit
 from symsis.solvers.steady.states import infected_state, steady_states
 from symsis.systems.face import Face
 from symsis.systems.system import System
@@ -71,9 +71,10 @@ def landscape(system: System, watch: Watch, time_budget: float | None) -> Landsc
     period = system.in_time.require_period("the optimal path")
     moments = [moment for leg in legs(system, 0, period) for moment in leg.moments(system)]
     free = disease_free_orbit(system, watch)
-    folds, seeded = log_multiplier(system, free, watch), infected_state(system, 0.5)
+    seeded = infected_state(system, 0.5)
     forcing = Forcing(system, Face(system, np.maximum(free, seeded), moments).active, watch, time_budget)
-    search = _Collection(forcing)
+    search, extinct = _Collection(forcing), _extinct_logs(forcing, free)
+    folds = _log_multiplier(forcing, extinct)
     seeds = [np.log(x[forcing.active]) for x in _resting_states(forcing) if x[forcing.active].all()]
     for logs in seeds:
         search.close(_constant(forcing, logs))
@@ -91,7 +92,7 @@ def landscape(system: System, watch: Watch, time_budget: float | None) -> Landsc
             + (why if folds > NEUTRAL else "over a period a small infection does not grow")
         )
     stable = sorted(search.stable, key=lambda orbit: orbit.mean_level)
-    return Landscape(forcing, stable, search.saddles, _extinct_logs(forcing, free), folds / period)
+    return Landscape(forcing, stable, search.saddles, extinct, folds / period)
 
 
 class _Collection:
@@ -128,7 +129,8 @@ class _Collection:
                 course = followed(forcing, forcing.origin, logs, periods * forcing.period)
                 last = Spline(course.knots - (periods - 2) * forcing.period, course.values)
                 edges = np.append(forcing.origin, last.knots[last.knots > forcing.origin + 1e-3 * forcing.period])
-                if self.close(Spline.sampled(last, forcing.knots(edges, np.diff(edges)))):
+                twice = Spline.sampled(last, forcing.knots(edges, np.diff(edges)))
+                if self.close(twice) or self.close(Spline.sampled(last, _one_period(forcing)), 1 / forcing.period):
                     return
                 logs = course.values[-1]
         forcing.watch.check("searching for periodic orbits")
@@ -162,6 +164,21 @@ def _extinct_logs(forcing: Forcing, free: Floats) -> Spline:
     there = free[forcing.active] > 0
     logs = np.where(there, np.log(np.where(there, free[forcing.active], 1)), LEAST_LOG)
     return closed_logs(forcing, _constant(forcing, logs))
+
+
+def _log_multiplier(forcing: Forcing, extinct: Spline) -> float:
+    """ln of the factor by which a small infection grows in one period of the extinct orbit."""
+    dying = np.flatnonzero(forcing.system.infected[forcing.active])
+
+    def field(times: Floats, nothing: Floats) -> tuple[Floats, Floats]:
+        hamiltonian = forcing.at(times)
+        slopes = hamiltonian.jumps.T @ hamiltonian.slopes(np.exp(extinct(times)))
+        if not np.isfinite(slopes := slopes[:, dying][..., dying]).all():
+            raise NotApplicableError("a rate has no slope where the infection is extinct, which the path needs")
+        return nothing, slopes
+
+    matrix, folds = product(propagators(forcing, Spline(extinct.knots, 0 * extinct.values[:, dying]), field)[1])
+    return folds + float(np.log(np.abs(np.linalg.eigvals(matrix)).max()))
 
 
 def _guessed_saddle(start: EndemicOrbit, extinct: Spline) -> SaddleOrbit:

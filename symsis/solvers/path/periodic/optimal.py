@@ -94,12 +94,6 @@ class PeriodicPath:
         return self.course.hamiltonian.spread(self.course.points[1])
 
 
-def has_seasons(system: System) -> bool:
-    """Whether any rate on which the target depends changes in time."""
-    schedule = essential(system).system.in_time
-    return schedule is not None and bool(schedule.drivers)
-
-
 def periodic_path(
     system: System, watch: Watch, start: Floats | None = None, time_budget: float | None = None
 ) -> PeriodicPath:

@@ -15,7 +15,7 @@ from symsis.solvers.ode.shooting import NEUTRAL
 from symsis.solvers.path.hamilton.collocation import Condition
 from symsis.solvers.path.hamilton.equations import LEAST_LOG
 from symsis.solvers.path.hamilton.spline import DEGREE, Spline
-from symsis.solvers.path.periodic.curves import driven, propagators, solved
+from symsis.solvers.path.periodic.curves import driven, product, propagators, solved
 from symsis.solvers.path.periodic.forcing import Forcing
 
 _TOLERANCE = 2e-6
@@ -92,10 +92,7 @@ class FreeOrbit(Terminus):
         self._steps = maps[:, :size, :size]
         self._noise = maps[:, :size, size:] @ np.linalg.inv(maps[:, size:, size:]) / self._x[1:, None, :]
         """N times the covariance that ln x gains in each step."""
-        self._monodromy, self._folds = np.eye(size), 0.0
-        for step in self._steps:
-            largest = np.abs(product := step @ self._monodromy).max()
-            self._monodromy, self._folds = product / largest, self._folds + math.log(largest)
+        self._monodromy, self._folds = product(self._steps)
         values = np.linalg.eigvals(self._monodromy)
         values = values[np.argsort(-np.abs(values))]
         self.multipliers = values / abs(values[0])
