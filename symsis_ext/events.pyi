@@ -30,7 +30,13 @@ class EventQueue:
 
 class EventRuns:
     def __init__(
-        self, queue: EventQueue, rates: Formulas, changes: Ints, timed_rates: bool, timed_triggers: bool
+        self,
+        queue: EventQueue,
+        rates: Formulas,
+        changes: Ints,
+        timed_rates: bool,
+        timed_triggers: bool,
+        mixed_triggers: bool,
     ) -> None: ...
     def run(
         self,

@@ -32,7 +32,7 @@ class EventFault(Exception):
 
 @cython.final
 cdef class EventQueue:
-    """The events of a model, fired in the order of SBML Level 3, section 4.12.7. One thread at a time may use it.
+    """The events of a model, fired in the order of SBML Level 3, section 4.12. One thread at a time may use it.
 
     `conditions` are the triggers, and then whether a run has reached its target and whether it is lost. `effects` are a
     priority for each event, and then all new values. `assigned` lists the entries of the state that each event sets.
@@ -171,11 +171,12 @@ cdef class EventRuns:
 
     Rates that hold the time are thinned (Lewis and Shedler, 1979) against bounds over a window that adapts its length.
     Triggers that hold the time are bounded over each wait, which is halved down to the float at which one changes.
+    Unless some are `mixed_triggers`, which hold counts too, that is done for many waits at once.
     """
 
     cdef EventQueue queue
     cdef Formulas formulas
-    cdef bint timed_rates, timed_triggers
+    cdef bint timed_rates, timed_triggers, mixed_triggers
     cdef Py_ssize_t reactions, clock, run_number
     cdef const double[:, ::1] changes
     cdef double[::1] rates, low, high, least, most, truth
@@ -184,11 +185,13 @@ cdef class EventRuns:
     cdef rng_t rng
     cdef object pause
 
-    def __init__(self, EventQueue queue not None, Formulas rates not None, changes, timed_rates, timed_triggers):
+    def __init__(
+        self, EventQueue queue not None, Formulas rates not None, changes, timed_rates, timed_triggers, mixed_triggers
+    ):
         if rates.inputs != queue.width or not rates.size or np.shape(changes) != (rates.size, queue.species):
             raise ValueError("the rates do not match the reactions or the state")
         self.queue, self.formulas, self.changes = queue, rates, np.array(changes, dtype=float)
-        self.timed_rates, self.timed_triggers = timed_rates, timed_triggers
+        self.timed_rates, self.timed_triggers, self.mixed_triggers = timed_rates, timed_triggers, mixed_triggers
         self.reactions, self.clock = rates.size, queue.width - 1
         self.low, self.high = np.zeros((2, queue.width))
         self.rates, self.least, self.most, self.truth = np.zeros((4, max(rates.size, queue.events + 2)))
@@ -227,14 +230,15 @@ cdef class EventRuns:
         """Make one run, and return its events."""
         cdef double *holds = &self.queue.holds[0]
         cdef double *ending = holds + self.queue.events
-        cdef double when, bound, turn, last = times[times.shape[0] - 1]
+        cdef double when, bound, turn = INFINITY, searched = -1, last = times[times.shape[0] - 1]
         cdef Py_ssize_t done = 0, k
-        cdef int64_t events = 0
+        cdef int64_t events = 0, firings = 0
         cdef bint proposed
         while True:
             self.queue.conditions.evaluate(state, holds)
             if ending[0] == 0:
-                events += self.queue.cascade(state, &self.truth[0], &self.rng)
+                firings = self.queue.cascade(state, &self.truth[0], &self.rng)
+                events += firings
             if ending[0] != 0 or ending[1] != 0 or events >= limit:
                 end[0] = 0 if ending[0] != 0 else INFINITY if ending[1] != 0 else 1
                 return events
@@ -246,7 +250,9 @@ cdef class EventRuns:
                 when = self.high[self.clock]
                 self.window *= 2
             if self.timed_triggers:
-                turn = self.next_turn(state, fmin(when, last))
+                if firings or self.mixed_triggers or turn <= state[self.clock] or searched < min(when, last, turn):
+                    searched = min(when if self.mixed_triggers else when + 64 * (when - state[self.clock]), last)
+                    turn = self.next_turn(state, searched)
                 if turn <= when and turn < INFINITY:
                     when, proposed = turn, False
             while done < times.shape[0] and times[done] < when:
@@ -304,11 +310,11 @@ cdef class EventRuns:
         cdef Py_ssize_t k
         self.hold(state)
         while True:
-            self.high[self.clock] = fmax(now + self.window, soon)
+            self.high[self.clock] = max(now + self.window, soon)
             self.formulas.enclose(&self.low[0], &self.high[0], &self.least[0], &self.most[0])
             least = most = lowest = 0
             for k in range(self.reactions):
-                least, most, lowest = least + self.least[k], most + self.most[k], fmin(lowest, self.least[k])
+                least, most, lowest = least + self.least[k], most + self.most[k], min(self.least[k], lowest)
             if lowest < 0 or not most < INFINITY:
                 self.total(state)
             if self.high[self.clock] == soon:

@@ -68,6 +68,9 @@ cdef inline void _bound(const int64_t *row, double *lower, double *upper) noexce
     """Carry out one operation on bounds."""
     cdef Range a = Range(lower[row[2]], upper[row[2]]), b = Range(lower[row[3]], upper[row[3]])
     cdef Range c = Range(lower[row[4]], upper[row[4]]), out
+    if row[0] == OPERATION_mul and a.low >= 0 and b.low >= 0 and a.high < INFINITY and b.high < INFINITY:  # most are
+        lower[row[1]], upper[row[1]] = a.low * b.low, a.high * b.high
+        return
     bytecode_run(row, 1, lower, 1)
     if not (a.low < a.high or b.low < b.high or c.low < c.high):
         upper[row[1]] = lower[row[1]]
@@ -91,6 +94,8 @@ cdef inline Range _widened(int64_t operation, Range a, Range b, Range ends) noex
     cdef Range everything = Range(-INFINITY, INFINITY), out
     if operation == OPERATION_mul:
         return _hull(_times(a.low, b.low), _times(a.low, b.high), _times(a.high, b.low), _times(a.high, b.high))
+    if operation == OPERATION_needing:
+        return ends
     if operation == OPERATION_less:
         return Range(a.high < b.low, a.low < b.high)
     if operation == OPERATION_at_most:
@@ -111,6 +116,10 @@ cdef inline Range _widened(int64_t operation, Range a, Range b, Range ends) noex
     if operation == OPERATION_Mod:
         if b.low == b.high and a.high - a.low < 0.5 * fabs(b.low) and ends.low <= ends.high:
             return ends
+        out = _hull(a.low / b.low, a.low / b.high, a.high / b.low, a.high / b.high)
+        if 0 < b.low < b.high and floor(out.low) == floor(out.high):
+            out = Range(floor(out.low) * b.low, floor(out.low) * b.high)
+            return Range(a.low - max(out.low, out.high), a.high - min(out.low, out.high))
         return _hull(b.low, b.high, 0, 0)
     out = _hull(ends.low, ends.high, ends.low, ends.high)
     if operation == OPERATION_Abs or operation == OPERATION_cosh:
@@ -133,7 +142,9 @@ cdef inline double _times(double a, double b) noexcept nogil:
 
 
 cdef inline Range _hull(double a, double b, double c, double d) noexcept nogil:
-    return Range(fmin(fmin(a, b), fmin(c, d)), fmax(fmax(a, b), fmax(c, d)))
+    if isnan(a + b + c + d):
+        return Range(fmin(fmin(a, b), fmin(c, d)), fmax(fmax(a, b), fmax(c, d)))
+    return Range(min(a, b, c, d), max(a, b, c, d))  # which needs no call
 
 
 cdef inline bint _passes(Range a, double angle, double period) noexcept nogil:

@@ -83,15 +83,19 @@ class Event:
         return raised and without.trigger is not sympy.false
 
     def __str__(self) -> str:
-        """One line that holds all of the event's meaning. Checkpoints know their model by it, so it must not change."""
-        changes = ", ".join(f"{name} = {formula_text(value)}" for name, value in self.assignments)
+        return self.text()
+
+    def text(self, *, stored: bool = False) -> str:
+        """One line with all of the event's meaning. The spelling that is `stored` in checkpoints must never change."""
+        trigger = formula_text(self.trigger, stored=True) if stored else _condition_text(self.trigger)
+        changes = ", ".join(f"{name} = {formula_text(value, stored=stored)}" for name, value in self.assignments)
         options = [
-            *([] if self.priority is None else [f"priority {formula_text(self.priority)}"]),
+            *([] if self.priority is None else [f"priority {formula_text(self.priority, stored=stored)}"]),
             *([] if self.initial_value else ["also at the start"]),
             *([] if self.persistent else ["not persistent"]),
             *([] if self.values_from_trigger_time else ["values when it fires"]),
         ]
-        return "; ".join([f"event: when {_condition_text(self.trigger)} set {changes or 'nothing'}", *options])
+        return "; ".join([f"event: when {trigger} set {changes or 'nothing'}", *options])
 
 
 def _condition_text(condition: Boolean) -> str:

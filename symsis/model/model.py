@@ -351,7 +351,10 @@ class Model:
         return self.text()
 
     def text(self, *, stored: bool = False) -> str:
-        """The model as model text, or in the spelling that is `stored` in checkpoints."""
+        """The model as model text, or in the spelling that is `stored` in checkpoints.
+
+        Each event adds a line, which `parse_model` refuses, so that no copy of the model can lose it unnoticed.
+        """
         values = self.defaults | self.initial
         lines = [reaction_text(reaction, stored=stored) for reaction in self.reactions]
         lines += [f"{name} = {formula_text(value, stored=stored)}" for name, value in values.items()]
@@ -361,7 +364,7 @@ class Model:
             lines.append(f"time: {self.time}")
         if self.target:
             lines.append(f"target: {self.target}")
-        return "\n".join([*lines, *map(str, self.events)])
+        return "\n".join([*lines, *(event.text(stored=stored) for event in self.events)])
 
     def __repr__(self) -> str:
         return f"<Model {self.name}: {'; '.join(map(str, (*self.reactions, *self.events)))}>"

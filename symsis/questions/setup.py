@@ -57,7 +57,7 @@ class Setup:
         """This set-up with constant rates: those at t = 0. Its result then says so."""
         if (time := self.system.model.time) is None:
             return self
-        return replace(self, system=self.system.frozen(), unset=(*self.unset, time), held=_varies(self.system))
+        return replace(self, system=self.system.frozen(), unset=(*self.unset, time), held=self.system.varies)
 
     @property
     def start(self) -> Ints | None:
@@ -162,7 +162,7 @@ def set_up(
     for tried in [placeholders or {}, *(dict.fromkeys(placeholders, v) for v in _STAND_INS if placeholders)]:
         try:
             setup = _built(model, values, structure, start, scatter, counts or bool(model.events), tried)
-            return setup if model.events or (timed and _varies(setup.system)) else setup.frozen()
+            return setup if model.events or (timed and setup.system.varies) else setup.frozen()
         except InputError as error:
             errors.append(error)
     raise errors[0]
@@ -172,11 +172,6 @@ def timed_model(model: Model, values: Values | None, *controls: str) -> Model:
     """Read `t` as the time and `pi` as π where the model uses them so, unless they have values or are controls."""
     named = map(canonical, map(str, values if isinstance(values, Mapping) else ()))
     return with_time_inferred(model, {*named, *controls})
-
-
-def _varies(system: System) -> bool:
-    """Whether a rate still depends on the time at these values, as it does not if an amplitude is 0."""
-    return system.in_time is not None and bool(system.in_time.drivers)
 
 
 def _built(

@@ -6,5 +6,6 @@ share the equations of `quenched`, which are built from `site_reactions` and `fi
 
 `values` and `start` turn what a user gives into numbers, `probe` checks the rates, and `outbreak` seeds an infection.
 `reachability` and `face` find the species that stay absent. `passive` and `staircases` make simpler related systems.
-`target` says at which states a run ends, and `schedule` how the rates change in time.
+`target` says at which states a run ends, and `schedule` how the rates change in time. `events` gives the ordinary
+system between two firings of a model's events.
 """

@@ -66,7 +66,7 @@ def between_events(system: System, current: Sequence[float] | None = None, *, co
     sums = {law.removed: (SIZE * law.share).xreplace(numbers) for law in model.laws}
     values = totals(plain, dict.fromkeys(model.species, sympy.S.Zero) | sums, numbers[SIZE])
     found = MixedSystem(plain, values | {name: value for name, value in system.exact_values.items() if name in names})
-    return found if found.in_time is None or found.in_time.drivers else found.frozen()
+    return found if found.varies else found.frozen()
 
 
 @lru_cache(maxsize=64)

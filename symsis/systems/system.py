@@ -105,6 +105,11 @@ class System(ABC):
         """How the rates change in time; None if they are constant. Such a system gives rates only through `at`."""
         return schedule(self.model, tuple(self.exact_values.items())) if self._moving else None
 
+    @property
+    def varies(self) -> bool:
+        """Whether a rate depends on the time at these values, as it does not if an amplitude is 0."""
+        return self.in_time is not None and bool(self.in_time.drivers)
+
     def at(self, time: float | Floats) -> Self:
         """The system whose rates stay those of this moment, or this one if they are constant. It is cheap.
 

@@ -91,6 +91,11 @@ def test_a_pulse_moves_a_share_and_keeps_the_total(method):
         assert "rounded up or down at random" in result.notes[0]
 
 
+def test_those_whom_only_events_supply_are_not_what_dies_out():
+    text = "0 -> S ; 1\nS + I -> 2 I @ 2\nI -> 0 @ 1\nV -> 0 @ 1"
+    assert model(text, when(t > 1, S=S / 2, V=V + S / 2)).extinct == ("I",)
+
+
 def test_a_seeding_breaks_the_conserved_sum():
     seeded = model("S + I -> 2 I @ 2\nI -> S @ 1", when(t >= 30, I=I + 10), N=1000, S=1000, I=0)
     result = course(seeded, 40, points=41)
@@ -101,6 +106,7 @@ def test_a_seeding_breaks_the_conserved_sum():
         symsis.extinction(seeded)
 
 
+@pytest.mark.slow
 def test_a_peak_that_barely_passes_a_threshold_is_seen():
     """Y = 1000·t·exp(−t) peaks at 1000/e."""
     for excess, seen in ((1e-7, 1), (-1e-7, 0)):
@@ -162,7 +168,7 @@ def test_lots_decide_between_equal_priorities():
     assert_mean(result, "X", [1, 4])
 
 
-@BOTH
+@pytest.mark.parametrize("method", [pytest.param("ode", marks=pytest.mark.slow), "gillespie"])
 def test_faults_name_the_event(method):
     with pytest.raises(InputError, match="trigger each other without end"):
         course(still(when(t > 1, Y=1), when(Y > 0, Y=0), when(Y < 1, Y=1)), 2, method)
@@ -174,6 +180,7 @@ def test_faults_name_the_event(method):
         course(model("0 -> X ; k*sin(t)", when(t > 1, k=2), X=0, k=1), 5, method)
 
 
+@pytest.mark.slow
 def test_a_measure_without_a_gap_between_its_thresholds_is_refused():
     with pytest.raises(NotApplicableError, match="ever faster"):
         course(model("X -> 2 X @ k\nX -> 0 @ 1", when(X > 100, k=0), when(X < 100, k=2), X=50, k=2), 5)
@@ -231,6 +238,7 @@ def test_passage_to_a_target_that_may_be_missed():
     assert row.log_time == pytest.approx(math.log((visits @ chances)[4] / chances[4]), abs=4 * row.stderr)
 
 
+@pytest.mark.slow
 def test_a_run_is_lost_only_if_no_event_can_revive_it():
     text = "X -> 2 X @ 1\nX -> 0 @ 1\n0 -> Y ; 1\nY -> 0 @ 1"
     idle, seeding = (model(text, when(t > 50, **change), X=1, Y=0) for change in ({"Y": 0}, {"X": 9}))
@@ -254,6 +262,7 @@ def test_the_same_runs_for_any_workers_and_times():
     assert one.mean["I"].tolist() == two.mean["I"][::2].tolist()
 
 
+@pytest.mark.slow
 def test_a_sweep_follows_events_and_its_checkpoint_knows_them(tmp_path):
     def sweep(time):
         dying = model("X -> 0 @ mu", when(t > time, X=0), X=1)

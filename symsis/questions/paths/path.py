@@ -103,7 +103,7 @@ def path(
         cumulative_action=found.cumulative_action,
         **_columns(system, found.points),
         _leading=system.model.extinct if goal is None else goal.species,
-        _title=setup.title("Optimal path to extinction") if goal is None else setup.title("Optimal path", f" to {aim}"),
+        _title=setup.title("Optimal path to extinction") if goal is None else setup.title("Optimal path", "to"),
         _goal=goal,
     )
 

@@ -73,8 +73,14 @@ class EventCode:
         """The kernel that makes whole runs, for one thread. Unless they are `reacting`, only events change them."""
         rates = self._rates if reacting else self._compiled([sympy.S.Zero] * len(self.system.changes))
         timed_rates = reacting and any(rate.has(self._time) for rate in self._rate_formulas)
-        timed_triggers = any(event.trigger.has(self._time) for event in self.events)
-        return events.EventRuns(self.queue(), Formulas(*rates), self.system.changes, timed_rates, timed_triggers)
+        timed = self.timed_triggers
+        mixed = any(trigger.has(*self._counts) for trigger in timed)
+        return events.EventRuns(self.queue(), Formulas(*rates), self.system.changes, timed_rates, bool(timed), mixed)
+
+    @property
+    def timed_triggers(self) -> list[Boolean]:
+        """The triggers that hold the time."""
+        return [event.trigger for event in self.events if event.trigger.has(self._time)]
 
     def rounding(self) -> list[Event]:
         """The model's events that may set a count to a fraction."""

@@ -52,7 +52,7 @@ class EventProcess(Process):
     @property
     def event_seconds(self) -> float:
         return (
-            1e-8 * (3 + len(self.system.changes) + len(self.system.model.events)) * (2 if self.system.model.time else 1)
+            1e-8 * (3 + len(self.system.changes) + len(self.system.model.events)) * (3 if self.system.model.time else 1)
         )
 
     def initial(self, count: int, rng: np.random.Generator) -> States:
@@ -69,10 +69,7 @@ class EventProcess(Process):
 
     def late_state(self) -> Floats:
         """The state that the events alone make of the start, at a time beyond all numbers in the timed triggers."""
-        timed = [
-            e.trigger for e in self.code.events if self.system.model.time in {s.name for s in e.trigger.free_symbols}
-        ]
-        numbers = [abs(float(number)) for trigger in timed for number in trigger.atoms(sympy.Rational)]
+        numbers = [abs(float(number)) for each in self.code.timed_triggers for number in each.atoms(sympy.Rational)]
         state, end = self.code.state(self.start)[None], np.array([2 * math.fsum(numbers) + 1])
         try:
             self.code.runs(reacting=False).run(

@@ -17,7 +17,7 @@ _RELAXATIONS = 80
 
 def period_of(system: System) -> float:
     """The period of the system's rates, or a NotApplicableError if they have none."""
-    if system.in_time is None or not system.in_time.drivers:
+    if system.in_time is None or not system.varies:
         raise NotApplicableError("the rates do not change in time at these values")
     return system.in_time.require_period("the Floquet multiplier")
 
