@@ -57,7 +57,7 @@ def load_model(source: FilePath, *, extinct: str | Sequence[str] | None = None, 
     ------
     InputError
         If there is no such model or file, the file has a fault, or it uses a part of SBML that reactions cannot
-        express, such as events. SBML also needs the extra ``sbml`` to be installed.
+        express, such as delays. SBML also needs the extra ``sbml`` to be installed.
 
     Warns
     -----

@@ -3,4 +3,5 @@
 `reader` builds the model. `document` opens the file and refuses what reactions cannot express, `values` resolves each
 id, `mathml` translates the formulas, and `reactions` splits net rates. `rate_rules` tells counts from
 formulas in the time. `events` reads events, and `timeline` makes formulas in the time of those with known moments.
+`unread` lists what is ignored.
 """

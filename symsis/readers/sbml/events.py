@@ -61,7 +61,7 @@ def _event(element: Any, symbols: "SymbolTable", wanted: set[str], file: str) ->
         names = [each.getVariable() for each in changes]
         if len(set(names)) < len(names):
             raise InputError("it sets one id twice")
-        return Event(
+        event = Event(
             symbols.condition(trigger),
             tuple(zip(names, map(symbols.assigned, changes), strict=True)),
             priority=symbols.formula(element.getPriority()) if ranked else None,
@@ -71,6 +71,10 @@ def _event(element: Any, symbols: "SymbolTable", wanted: set[str], file: str) ->
             name=element.getId(),
             place=place,
         )
+        for formula in event.trigger, event.priority:
+            if formula is not None and symbols.number(formula).has(sympy.zoo, sympy.nan):
+                raise InputError("at the file's values, its trigger or its priority divides by zero")
+        return event
 
 
 def _scheduled(events: list[Event], symbols: "SymbolTable", timeline: Timeline) -> list[Event]:

@@ -20,6 +20,7 @@ from symsis.readers.rate_equations.inference import inferred_reactions, joined, 
 from symsis.readers.sbml.events import read_events
 from symsis.readers.sbml.rate_rules import read_rate_rules
 from symsis.readers.sbml.reactions import split_reversible
+from symsis.readers.sbml.unread import unread
 
 if TYPE_CHECKING:
     from symsis.readers.sbml.values import SymbolTable
@@ -66,7 +67,7 @@ class _SbmlReader:
         used = {symbol.name for draft in drafts for symbol in draft.rate.free_symbols}
         used |= {name for event in events for name in event.names}
         initial, observed = self._amounts(species, used)
-        self._remark_on_unread()
+        self.remarks += unread(self.source)
         closed = all(sum(map(draft.change, species)) == 0 for draft in drafts)
         whole = self._whole_amounts(initial)
         replacements = self._numbers(drafts, assigned) | self._renamed(species, used, whole, closed, assigned)
@@ -245,10 +246,12 @@ class _SbmlReader:
         """
         symbols = self.symbols
         tests = [test for draft in drafts for test in draft.rate.atoms(Relational, sympy.sign, sympy.Heaviside)]
+        with located(self.name):
+            symbols.number(sympy.Tuple(*tests))  # which refuses a comparison with 1/0
         compared = {symbol.name for test in tests for symbol in test.free_symbols} - assigned
         if symbols.fixed:
             names = ", ".join(sorted(symbols.fixed))
-            self.remarks.append(f"{names} cannot be set, since the reading of its events or rules rests on the values")
+            self.remarks.append(f"{names} cannot be set, since how the file is read rests on its own values")
         symbols.fixed |= {name for name in compared if symbols.defaults.get(name) == 0}
         return {symbols.symbol(name): symbols.defaults[name] for name in symbols.fixed}
 
@@ -273,19 +276,6 @@ class _SbmlReader:
         self.remarks.append(f"its N is renamed {other}, since it is not the population size")
         return {self.symbols.symbol(SIZE.name): self.symbols.symbol(other)}
 
-    def _remark_on_unread(self) -> None:
-        """Remark on what the file states but is ignored: constraints, and amounts in moles."""
-        if self.source.getNumConstraints():
-            self.remarks.append("its constraints are not checked")
-        stated = {species.getSubstanceUnits() for species in self.source.getListOfSpecies()}
-        for units in {each or self.source.getSubstanceUnits() or "substance" for each in stated}:
-            definition = self.source.getUnitDefinition(units)
-            if units == "mole" or (
-                definition is not None and any(unit.isMole() for unit in definition.getListOfUnits())
-            ):
-                self.remarks.append("its amounts are in moles, and are not converted to molecules")
-                return
-
 
 def _without(side: Mapping[str, int], names: list[str]) -> dict[str, int]:
     return {name: number for name, number in side.items() if name not in names}
@@ -295,5 +285,5 @@ def _is_defined(amount: sympy.Expr, first: Mapping[sympy.Symbol, sympy.Expr], sy
     """Whether a formula has a value at the start, which a share of those who have died does not."""
     try:
         return not symbols.number(amount.xreplace(first)).has(sympy.nan, sympy.zoo)
-    except (TypeError, ValueError):  # 0/0 inside a comparison
+    except (TypeError, ValueError, InputError):  # 0/0 inside a comparison
         return False

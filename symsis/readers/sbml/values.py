@@ -117,7 +117,10 @@ class SymbolTable:
     def number(self, formula: sympy.Basic) -> sympy.Basic:
         """Put the defaults of the parameters into a formula."""
         known = {each: self.defaults.get(each.name) for each in formula.free_symbols}
-        return sympy.S(formula.xreplace({each: value for each, value in known.items() if value is not None}))
+        try:
+            return sympy.S(formula.xreplace({each: value for each, value in known.items() if value is not None}))
+        except (TypeError, ValueError):  # SymPy refuses to compare 1/0
+            raise InputError("at the file's values, a comparison has no value") from None
 
     def with_pi(self, rate: sympy.Expr) -> sympy.Expr:
         """Write π as such in waves, unless `pi` is an id of the file, which model text could not tell from it."""
@@ -164,9 +167,11 @@ class SymbolTable:
     def stoichiometry(self, reference: Any) -> int:
         """Return the stoichiometry of a reactant or product, which must be a fixed whole number."""
         self._translator = MathTranslator(self.functions, self.time)
-        value = self._value(reference, False)
+        formula = self._value(reference, False)
+        value = self.number(formula)
         if not (value.is_Integer and value >= 0):
             raise InputError(f"the stoichiometry of {reference.getSpecies()} must be a fixed whole number, not {value}")
+        self.fixed |= {each.name for each in formula.free_symbols}
         return int(value)
 
     def _formula(self, element: Any, at_start: bool) -> sympy.Expr:

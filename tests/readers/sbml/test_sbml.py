@@ -193,3 +193,21 @@ def test_biomodels(data):
         rows = symsis.simulate(model, values, until=1000, points=2, method="ode").to_dict()["rows"]
         spared = rows[1]["mean"]["Susceptible"] / rows[0]["mean"]["Susceptible"]
         assert math.log(spared) == pytest.approx(-reproduction * (1 - spared), rel=1e-3)  # the final size
+
+
+def test_a_stoichiometry_that_an_initial_assignment_sets_fixes_its_parameters():
+    def named(model, fill):
+        fill(model.getReaction(0).getProduct(0), Id="litter")
+
+    with pytest.warns(SymsisWarning, match="n cannot be set"):
+        model = read(["A -> B; A/n"], {"A": 1, "B": 0}, {"n": 2}, initially={"litter": "n + 1"}, edit=named)
+    same(model, "A -> 3 B ; A/2\nA = 1\nB = 0")
+
+
+def test_amounts_in_thousands_get_a_warning():
+    def thousands(model, fill):
+        unit = fill(model.createUnitDefinition(), Id="substance").createUnit()
+        fill(unit, Kind=libsbml.UNIT_KIND_ITEM, Scale=3, Multiplier=1, Exponent=1)
+
+    with pytest.warns(SymsisWarning, match="multiples of items"):
+        read(["A -> ; A"], {"A": 1}, edit=thousands)

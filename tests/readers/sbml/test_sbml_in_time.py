@@ -118,7 +118,7 @@ def test_other_events_go_to_the_model_in_counts_with_those_that_share_their_para
     model = read(["-> X; k*h"], {"X": 0, "V": 0}, {"k": 1, "h": 1}, events=events, size=2)
     assert [str(each) for each in model.events] == ["event: when X > 6 set k = 0, V = X", "event: when t > 9 set k = 1"]
     assert (model.species, model.variables) == (("X", "V"), ("k",))
-    assert final(model, 10) == pytest.approx({"X": 8, "V": 6}, rel=1e-6)
+    assert final(model, 10) == pytest.approx({"X": 8, "V": 6, "k": 1}, rel=1e-6)
 
 
 def test_a_parameter_that_events_set_keeps_its_start_for_the_formulas_that_use_it():
@@ -133,6 +133,9 @@ def test_a_parameter_that_events_set_keeps_its_start_for_the_formulas_that_use_i
         ({"events": [event("time > 1", "k = 2", delay="1")]}, r"line \d+, event e0: events with a delay"),
         ({"events": [event("time > 1", "cell = 2")]}, r"line \d+ changes cell"),
         ({"events": [event("time > 1", "k = 2")], "rules": {"k": "3"}}, "both an assignment rule and an event"),
+        ({"events": [event("time > 1/zero", "k = 2")]}, "event e0: at the file's values, a comparison has no value"),
+        ({"events": [event("time/zero > 1", "k = 2")]}, "divides by zero"),
+        ({"rules": {"k": "piecewise(1, time > 1/zero, 2)"}}, "a comparison has no value"),
         ({"slopes": {"X": "1"}}, "both a rule and a reaction set X"),
         ({"slopes": {"k": "-sin(k)"}}, r"line \d+, the rate rule for k: it depends on no species"),
         ({"slopes": {"k": "h", "h": "-k"}}, "no formula in the time is found"),
@@ -141,7 +144,7 @@ def test_a_parameter_that_events_set_keeps_its_start_for_the_formulas_that_use_i
 )
 def test_what_is_not_supported_is_refused_by_name(options, fault):
     with pytest.raises(InputError, match=f"m.xml.*{fault}"):
-        read(["-> X; k"], {"X": 0}, {"k": 1, "h": 1}, **options)
+        read(["-> X; k"], {"X": 0}, {"k": 1, "h": 1, "zero": 0}, **options)
 
 
 @pytest.mark.parametrize("as_parameters", [False, True])
