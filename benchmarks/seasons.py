@@ -46,20 +46,29 @@ def on_structures() -> list[Row]:
         ("Seasonal SIS, 40 nodes", sis.format(0.8), waves, small, "gillespie"),
         ("Seasonal SIS, 20,000 nodes", sis.format(0.8), waves, large, "gillespie"),
         ("The same at 2% prevalence", sis.format(0.08), waves, large, "gillespie"),
-        ("School weeks, weighted complex", sis.format(0.1) + "\nS + 2 I -> 3 I @ 0.3*{0}", terms, weighted, "gillespie"),
+        (
+            "School weeks, weighted complex",
+            sis.format(0.1) + "\nS + 2 I -> 3 I @ 0.3*{0}",
+            terms,
+            weighted,
+            "gillespie",
+        ),
         ("Seasonal SIS in steps, 40 nodes", "S + I -> 2 I @ 0.2*{0}\nI -> S @ 0.2", waves, small, "discrete"),
     ]
     rows = []
     for work, text, factor, contacts, method in cases:
-        costs = [_event_nanoseconds(text.format(each), contacts, method) for each in (factor, 1)]
-        rows.append(Row(work, "constant rates", *costs, "ns/event", 1 / 3))
+        seasonal, constant = (_event_nanoseconds(text.format(each), contacts, method) for each in (factor, 1))
+        rows.append(Row(work, "constant rates", seasonal, constant, "ns/event", 1 / 3))
     return rows
 
 
 def _event_nanoseconds(text: str, contacts: Contacts, method: str) -> float:
-    model, start = symsis.parse_model(text), {"I": contacts.nodes // 2}
-    options = {"until": 250, "points": 2, "runs": 80_000 // contacts.nodes, "seed": 1, "workers": 1}
-    seconds, result = timed(lambda: symsis.simulate(model, network=contacts, start=start, method=method, **options))
+    model, start, runs = symsis.parse_model(text), {"I": contacts.nodes // 2}, 80_000 // contacts.nodes
+    seconds, result = timed(
+        lambda: symsis.simulate(
+            model, network=contacts, start=start, method=method, until=250, points=2, runs=runs, seed=1, workers=1
+        )
+    )
     return 1e9 * seconds / (result.events or math.nan)
 
 

@@ -294,13 +294,13 @@ cdef class ContinuousWalker(Walker):
             place, b = ahead.uniform[0][k] * total, 0  # below the total, as a uniform is at most 1 − 2^−52
             for item in range(bins - 1):
                 b += cumulative[item] <= place
-            outcome = attempt(self, b, k, low, high, 1)
+            outcome = tick_in_bin(self, b, k, low, high, 1)
             if outcome == ARRIVED:
                 return BOUND
         return PAUSE
 
     cdef Outcome attempt(self, int64_t b, int64_t k, int64_t low, int64_t high) noexcept nogil:
-        return attempt(self, b, k, low, high, self.clocks.kinds)
+        return tick_in_bin(self, b, k, low, high, self.clocks.kinds)
 
     cdef void fill_bins(self) noexcept nogil:
         cdef int64_t k, kind, b
@@ -330,10 +330,10 @@ cdef class ContinuousWalker(Walker):
         self.work += end - begin
 
 
-cdef inline Outcome attempt(
+cdef inline Outcome tick_in_bin(
     ContinuousWalker self, int64_t b, int64_t k, int64_t low, int64_t high, int64_t kinds
 ) noexcept nogil:
-    """Let an item of bin `b` tick, by the `k`-th of the numbers that are drawn ahead."""
+    """Let an item of bin `b` tick, by the `k`-th of the numbers that are drawn ahead. `draw` has constant `kinds`."""
     cdef const Rule* rule = NULL
     cdef const Watched* watched
     cdef double place = self.ahead.uniform[1][k] * self.size[b]

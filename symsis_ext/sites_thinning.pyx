@@ -7,7 +7,7 @@ out. A walker takes the longest piece that wastes few ticks. That choice depends
 """
 
 cimport cython
-from libc.math cimport INFINITY, floor
+from libc.math cimport INFINITY
 from libc.stdint cimport INT64_MAX, int64_t, uint8_t, uint64_t
 from libc.string cimport memset
 
@@ -163,10 +163,22 @@ cdef class ThinningWalker(ContinuousWalker):
         return False  # `mute` finds that out
 
     cdef Reason advance(self, int64_t low, int64_t high, double until, int64_t last) noexcept nogil:
+        cdef int64_t before = self.events
         cdef Reason reason = self.move(low, high, until, last, False)
         if reason == TIME:
             self.time = max(until, self.time)
+            if self.gauge is not None and self.events == before and self.nothing_matches():
+                return FROZEN  # a run that is moved in short stretches would never idle long enough for `mute`
         return reason
+
+    cdef bint nothing_matches(self) noexcept nogil:
+        """Reactions of one node come first, as they are the quickest to look at."""
+        cdef int64_t r, grouped
+        for grouped in range(2):
+            for r in range(self.rules.count):
+                if (self.rules.rule[r].size > 1) == grouped and self.can_fire(self.rules.rule + r):
+                    return False
+        return True
 
     cdef Reason follow(self, double until) noexcept nogil:
         return self.move(-1, INT64_MAX, until, INT64_MAX, True)
@@ -251,7 +263,8 @@ cdef class ThinningWalker(ContinuousWalker):
 
     cdef inline double wrapped(self, double clock) noexcept nogil:
         """Move whole periods from a clock to `shift`."""
-        cdef double whole = floor((clock - self.span.start) / self.span.period) * self.span.period
+        cdef double periods = (clock - self.span.start) / self.span.period
+        cdef double whole = (<double><int64_t>periods if periods < 1e18 else periods) * self.span.period
         self.shift += whole
         clock -= whole
         return clock if self.span.start <= clock < self.span.end else self.span.start

@@ -76,6 +76,8 @@ def _constant(model: Model, reaction: Reaction, rate: sympy.Expr) -> sympy.Expr:
     constant = rate / encounters if reaction.constant is None else reaction.constant
     if constant.free_symbols & species:  # S·I/(S + I) is mass action where S + I = N
         constant = sympy.cancel(model.reduced(constant, densities=True))
+    if constant.free_symbols & species and isinstance(folded := sympy.piecewise_fold(rate), sympy.Piecewise):
+        constant = sympy.Piecewise(*((_constant(model, reaction, branch), when) for branch, when in folded.args))
     if constant.free_symbols & species:
         raise NotApplicableError(
             f"the rate of {reaction} has no constant to read off: for large N it is not proportional to {encounters}, "

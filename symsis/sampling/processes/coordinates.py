@@ -54,7 +54,8 @@ def loss_distances(process: Process, states: States) -> Iterator[tuple[Ints, Mas
     if (counted := process.reacting) is not None:
         changes, firing = counted.system.changes, counted.rates(states) > 0
     else:
-        reactions = [] if (nodes := process.system.on_nodes) is None else nodes.site_reactions
+        nodes = process.system.require_nodes()
+        reactions = (nodes if nodes.in_time is None else nodes.with_constants(np.ones(len(nodes.rules)))).site_reactions
         unit = np.eye(counts.shape[1], dtype=np.int64)
         changes = np.array([unit[each.target] - unit[each.source] for each in reactions])
         firing = np.column_stack([counts[:, [r.source, *r.partners]].all(axis=1) & (r.constant > 0) for r in reactions])

@@ -10,6 +10,8 @@ import sympy
 
 from symsis.arrays import Floats
 from symsis.errors import InputError, NotApplicableError
+from symsis.model.model import Model
+from symsis.model.reaction import Reaction
 from symsis.model.symbols import with_size
 from symsis.sampling.options import Stop
 from symsis.sampling.processes.ratecode import compile_formulas, operation
@@ -65,6 +67,7 @@ class SiteFactors(TimeSpans):
         self._spans: dict[int, Span] = {}
         self._faults: dict[int, tuple[float, int]] = {}
         self._doubtful_from, self._valid_until = math.inf, 0.0
+        self._checker = schedule if all(schedule.separated) else _by_mass_action(system)
         self._scales = self._means()
         self.typical: Floats = np.array([number for number, _ in pairs]) * self._scales[self.kinds]
 
@@ -85,7 +88,7 @@ class SiteFactors(TimeSpans):
     def require_valid(self, end: float) -> None:
         """Raise an InputError, naming the reaction and the time, if a rate turns negative or undefined before `end`."""
         if end > self._valid_until:
-            self._schedule.require_valid(end)
+            self._checker.require_valid(end)
             self._valid_until = end
 
     def require_valid_as_run(self, end: float) -> None:
@@ -143,6 +146,13 @@ class SiteFactors(TimeSpans):
         raise NotApplicableError(f"the rate of {reaction} is too large, or has no bounds, at {when}")
 
 
+def _by_mass_action(system: NodeSystem) -> Schedule:
+    """The schedule of the same reactions, each written as its constant times the counts, so that its sign is known."""
+    pairs = zip(system.model.reactions, system.rules, strict=True)
+    reactions = [Reaction(each.reactants, each.products, constant=rule.constant) for each, rule in pairs]
+    return Schedule(Model(reactions, time=system.model.time), system.exact_values)
+
+
 def _split(constant: sympy.Expr, time: sympy.Symbol) -> tuple[float, sympy.Expr]:
     """A constant as a number that is not negative times a *shape* in time."""
     number, shape = sympy.factor_terms(constant).as_independent(time, as_Add=False)
@@ -152,7 +162,7 @@ def _split(constant: sympy.Expr, time: sympy.Symbol) -> tuple[float, sympy.Expr]
 
 
 def _tree(edges: Floats, upper: Floats) -> tuple[Floats, Floats, Floats]:
-    """Join pieces in pairs until one is left. Return the ends, the upper bounds and the excess, as `Span` takes them."""
+    """Join pieces in pairs until one is left. Return the ends, upper bounds and excess that `Span` takes."""
     padding = (1 << max(len(upper) - 1, 0).bit_length()) - len(upper)
     edges, upper = np.pad(edges, (0, padding), mode="edge"), np.pad(upper, [(0, padding), (0, 0)])
     area, levels = upper * np.diff(edges)[:, None], []

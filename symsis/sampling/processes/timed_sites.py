@@ -86,15 +86,15 @@ class TimedSiteProcess(SiteProcess):
         """Make whole runs, with their true times. Each sets out at the time `clock`."""
         if np.any(low) or np.isfinite(high).any() or trails is not None:
             raise _no_clock()
-        orders, times, events = self._run(states, self.clock, math.inf, rng, stop, limit)
+        orders, times, events = self._run(states, 0, math.inf, rng, stop, limit)
         if (stuck := (times >= _NEVER) & (orders > 0)).any() and self._order is None:
             state = state_text(self.system.model.species, self.counts(states[stuck])[0])
-            raise NotApplicableError(f"a run stays at {state} for ever, as no reaction can fire, so T is infinite")
-        return Walk(np.where(stuck, math.inf, orders), np.where(stuck, 1.0, times - self.clock), events)
+            raise NotApplicableError(f"a run stays at {state} for ever, as nothing can fire any more, so T is infinite")
+        return Walk(np.where(stuck, math.inf, orders), np.where(stuck, 1.0, times), events)
 
     def advance(self, states: States, start: float, end: float, rng: np.random.Generator, stop: Stop) -> Walk:
-        orders, times, events = self._run(states, self.clock + start, self.clock + end, rng, stop)
-        return Walk(orders, times - (self.clock + start), events)
+        self._check_ahead(math.inf)  # once, and not for each of many short stretches
+        return self._run(states, start, end, rng, stop)
 
     def passage_times(self, runs: int, until: float, rng: np.random.Generator, stop: Stop) -> tuple[Floats, int]:
         walks, rows = [], max(BATCH // self.system.blocks, 1)
@@ -103,7 +103,7 @@ class TimedSiteProcess(SiteProcess):
             if until == math.inf:
                 walks.append(self.walk(states, 0, math.inf, rng, stop))
             else:
-                walks.append(self.advance(states, 0, until, rng, stop))
+                walks.append(self._run(states, 0, until, rng, stop))
         times = [np.where(walk.order_parameters > 0, math.inf, walk.times) for walk in walks]
         return np.concatenate(times), sum(walk.events for walk in walks)
 
@@ -117,15 +117,19 @@ class TimedSiteProcess(SiteProcess):
     def _run(
         self, states: States, start: float, end: float, rng: np.random.Generator, stop: Stop, limit: int = ENDLESS
     ) -> Walk:
-        """Move walkers from `start` to `end`, or to `_NEVER`. The times of the walk count from 0."""
+        """Move walkers from `start` to `end` after `clock`, or to `_NEVER`. Their times count from `start`."""
         stop.check()
-        end = max(min(end, _NEVER), start)
-        if self._schedule.settling is not None:
-            self._factors.require_valid(min(end, 2 * sum(self._schedule.settling) + 1))
+        start, end = self.clock + start, min(self.clock + end, _NEVER)
+        self._check_ahead(end)
         walker = self._aimed_walker(rng, stop)
         orders, times, _ = walker.run(states, 0, ENDLESS, end, limit, start=start)
         self._factors.require_valid_as_run(float(times[times < _NEVER].max(initial=0)))
-        return Walk(np.where(orders > ENDLESS, math.inf, orders), times, walker.events)
+        return Walk(np.where(orders > ENDLESS, math.inf, orders), times - start, walker.events)
+
+    def _check_ahead(self, end: float) -> None:
+        """Rates that settle are checked before a run. Any others can only be checked as far as it gets."""
+        if self._schedule.settling is not None:
+            self._factors.require_valid(min(end, 2 * sum(self._schedule.settling) + 1))
 
     def _tabulated(self, rules: Rules) -> sites_clocks.Clocks:
         return sites_clocks.Clocks(rules, kinds=self._factors.kinds)

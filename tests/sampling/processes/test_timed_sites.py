@@ -6,7 +6,8 @@ import pickle
 
 import numpy as np
 import pytest
-from scipy import integrate, linalg, stats
+from scipy import integrate, stats
+from scipy.sparse.linalg import expm_multiply
 
 import symsis
 from symsis.contacts.structure import Contacts, Groups
@@ -48,7 +49,7 @@ def law_at(system, state, start, end, switches=()):
 
     for a, b in itertools.pairwise(edges):
         if switches:
-            law = law @ linalg.expm((b - a) * np.tensordot(system.at((a + b) / 2).constants, parts, 1))
+            law = expm_multiply((b - a) * np.tensordot(system.at((a + b) / 2).constants, parts, 1).T, law)
         else:
             law = integrate.solve_ivp(flow, (a, b), law, rtol=1e-7, atol=1e-10).y[:, -1]
     return law
@@ -75,7 +76,7 @@ def all_infected(system, discrete=False):
     ("text", "weights", "directed", "start", "switches"),
     [
         (WAVES, "uneven", True, 0, ()),
-        (WAVES, "wild", False, 3.1, ()),
+        pytest.param(WAVES, "wild", False, 3.1, (), marks=pytest.mark.slow),
         (SWITCHES, "wild", False, 0, (0.2, 0.5, 0.7, 1, 1 + 1e-6, 1.2, 1.5)),
         (FAST, "even", False, 1000.3, ()),
     ],
@@ -156,6 +157,21 @@ def test_a_rate_that_turns_negative_is_named_with_the_time(rate, message):
         next(process.courses(1, np.array([0, 8.0]), rng, Stop()))
 
 
+def test_a_rate_law_that_switches_has_a_constant_and_is_checked():
+    system = timed("S + I -> 2 I ; if(t < 3, 2*S*I/N, S*I*(1 - t/8)/(S + I))\nI -> S @ 1", structure(4))
+    assert [system.at(t).constants[0] for t in (1, 6)] == [2, 0.25]
+    with pytest.raises(InputError, match=r"2 I is negative at t = 8$"):
+        next(all_infected(system).courses(1, np.array([0, 90.0]), np.random.default_rng(1), Stop()))
+
+
+def test_a_walker_that_has_filled_its_component_is_lost_even_in_a_short_stretch():
+    model = symsis.parse_model("time: t\nS + I -> 2 I @ 1 + cos(t)\ntarget: I >= 3")
+    system = set_up(model, None, network=loners(3), timed=True, aimed=True).system
+    states = np.array([[1, 1, 0], [1, 0, 1]], dtype=np.uint8)
+    walk = process_for(system, np.array([1, 2])).advance(states, 5, 5 + 1e-6, np.random.default_rng(1), Stop())
+    assert walk.order_parameters.tolist() == [math.inf, 1]
+
+
 def test_each_step_takes_the_probabilities_at_its_start():
     text = "S + I -> 2 I @ 0.3*(1 + cos(2*t))\nS + I -> R + I @ if(t < 1, 0, 0.4)\nI -> S @ t/4\nR -> S @ 0.2"
     system = timed(text, structure(4, "uneven"))
@@ -174,3 +190,38 @@ def test_a_probability_that_leaves_its_range_is_named_with_the_time(rate, fault)
     symsis.simulate(model, until=5, **options)
     with pytest.raises(InputError, match=f"I -> S is a probability per step, but at t = {fault}"):
         symsis.simulate(model, until=6, **options)
+
+
+SEASONAL = "time: t\nS + I -> 2 I @ beta*(1 + 0.6*cos(t))\nI -> S @ 1"
+
+
+def assert_agree(result, other="gillespie"):
+    exact, sampled = result["exact"], result[other]
+    assert abs(sampled.log_time - exact.log_time) < 4 * sampled.stderr < 0.8
+
+
+def test_a_complete_graph_dies_out_as_the_well_mixed_population_does():
+    model, options = symsis.parse_model(SEASONAL), {"start": {"I": 3}, "seed": 1, "error": 0.02, "workers": 1}
+    links = np.array(list(itertools.combinations(range(12), 2)), dtype=np.int32)
+    complete = Contacts(range(12), {2: Groups(links, np.full(len(links), 1 / 12))})
+    mixed = symsis.extinction(model, {"beta": 1.5, "N": 12}, method="exact", **options)
+    on_graph = symsis.extinction(model, {"beta": 1.5}, network=complete, method="gillespie", **options)
+    assert_agree({"exact": mixed["exact"], "gillespie": on_graph["gillespie"]})
+
+
+@pytest.mark.slow
+def test_passage_on_a_weighted_complex_agrees_with_the_master_equation():
+    model = symsis.parse_model(SEASONAL + "\nS + 2 I -> 3 I @ if(mod(t, 2) < 1, 1, 0)")
+    options = {"network": structure(6, "uneven"), "start": {"I": 1}, "seed": 1, "error": 0.005}
+    result = symsis.passage(model, {"beta": 0.3}, target="I >= 5", method="exact,gillespie", **options)
+    assert_agree(result)
+    sampled = result["gillespie"]
+    assert abs(sampled.log_probability - result["exact"].log_probability) < 4 * sampled.log_probability_stderr
+
+
+@pytest.mark.slow
+def test_rare_extinction_in_the_seasons_agrees_with_the_master_equation():
+    options = {"network": symsis.generators.barabasi_albert(9, 2, seed=1), "start": {"I": 9}, "seed": 1, "error": 0.15}
+    result = symsis.extinction(symsis.parse_model(SEASONAL), {"beta": 10}, method="exact,ffs", **options)
+    assert result["exact"].log_time > 12
+    assert_agree(result, "ffs")
