@@ -20,6 +20,8 @@ VectorField = Callable[[Floats, Floats], tuple[Floats, Floats]]
 MAX_STEPS = 200_000
 """The most steps in which small deviations are carried along a curve."""
 _BATCH = 4000
+_DRIFT = 5e-3
+"""The error that all steps together may leave in the logarithm of the fastest growth."""
 
 
 def solved(
@@ -86,7 +88,9 @@ def propagators(forcing: Forcing, curve: Spline, field: VectorField | None = Non
     """
     size, field = curve.values.shape[1], field or (lambda times, z: forcing.at(times).flow(z))
     rates = np.abs(np.linalg.eigvals(field(curve.times, curve.values)[1])).max(axis=1)
-    pieces = np.ceil(curve.widths * by_interval(rates).max(axis=1) / 1.5 + 1e-9).astype(int)
+    folds = curve.widths * by_interval(rates).max(axis=1)
+    # A step of z e-folds errs by 4e-8·z⁹ in the logarithm, and these errors add up.
+    pieces = np.ceil(folds / min(1.5, (_DRIFT / 4e-8 / (folds.sum() + 1)) ** (1 / 8)) + 1e-9).astype(int)
     if pieces.sum() > min(MAX_STEPS, 30_000_000 // size**2):
         raise NotApplicableError(
             f"the fluctuations need {pieces.sum():,} steps in time: the time scales of the model are too far apart"
@@ -95,7 +99,7 @@ def propagators(forcing: Forcing, curve: Spline, field: VectorField | None = Non
     maps = []
     for first in range(0, len(fine.widths), _BATCH):
         part = fine.between(first, min(first + _BATCH, len(fine.widths)))
-        forcing.spend(3 * len(part.widths), size)
+        forcing.spend(len(part.widths), size)
         flow, jacobian = field(part.times, part.values)
         maps.append(interval_maps(part, flow, jacobian, flow, np.ones(size))[:, DEGREE - 1, :, :size])
     return fine, np.concatenate(maps)

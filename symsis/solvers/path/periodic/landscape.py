@@ -8,11 +8,13 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
+import sympy
 
 from symsis.arrays import Floats
 from symsis.caveats import Caveat
 from symsis.errors import MethodError, NotApplicableError
 from symsis.model.absorbing import absorbing_sets
+from symsis.model.symbols import count
 from symsis.solvers.ode.legs import legs
 from symsis.solvers.ode.shooting import NEUTRAL, WHOLE_MONODROMY
 from symsis.solvers.path.hamilton.equations import LEAST_LOG
@@ -23,6 +25,7 @@ from symsis.solvers.path.periodic.orbits import EndemicOrbit, ExtinctOrbit, Sadd
 from symsis.solvers.steady.floquet import disease_free_orbit
 from symsis.solvers.steady.states import infected_state, steady_states
 from symsis.systems.face import Face
+from symsis.systems.reachability import substituted
 from symsis.systems.system import System
 from symsis.watch import Watch
 
@@ -193,9 +196,12 @@ def _guessed_saddle(start: EndemicOrbit, extinct: Spline) -> SaddleOrbit:
 
 def _on_other_losses(system: System) -> list[Caveat]:
     """Warn if some species can be lost for good while the infection goes on, as one of two strains or a prey can."""
-    model = system.model
+    model, dying = system.model, set(system.model.extinct)
+    spreading = [reaction for reaction in model.reactions if sum(map(reaction.change, dying)) > 0]
     for lost in absorbing_sets(model.reactions, model.species) or ():
-        if not set(model.extinct) <= set(lost):
+        zeros = {count(name): sympy.S.Zero for name in lost}
+        ending = dying >= set(lost) and all(substituted(reaction.rate, zeros) == 0 for reaction in spreading)
+        if not (ending or dying <= set(lost)):
             text = f"routes on which {' and '.join(lost)} is lost first are not followed, and may be quicker"
             return [Caveat("route-left-out", text)]
     return []

@@ -15,6 +15,8 @@ from symsis.theory.one_variable.estimate import error_caveats, low_barrier
 _NEGLIGIBLE = 6
 """A path whose N·S exceeds the least by more than this is left out of the sum."""
 _PLANES_AGREE = 0.1
+_CONCENTRATED = 0.5
+"""Where 1/(variance of the phase) is below this, runs die out at all phases, not along one path."""
 _CAUSES = {
     "last-individuals": "the end of the path is not yet of the large-N form",
     "few-individuals": "at this N the fluctuations about the orbit or the path are not small",
@@ -70,19 +72,19 @@ class PeriodicTime:
         """
         course = minimum.course
         reach = max(float(np.ptp(course.time_at(np.array([0.2, 0.8])))), course.forcing.smoothness)
-        narrow = self.concentration(flux) > 1 and flux.time_variance < self.size * reach**2
+        narrow = self.concentration(flux) > _CONCENTRATED and flux.time_variance < self.size * reach**2
         return narrow and minimum.settled and flux.is_minimum
 
     def errors(self) -> dict[str, float]:
         """Estimate the size of each error of ln T at this N. The keys are the codes of their caveats.
 
-        The factors are those for constant rates, and are checked against the master equation.
+        The factors are set by comparison with the master equation.
         """
         minimum, flux, _ = self._ways[int(self._shares.argmax())]
         orbit = minimum.course.start
         varying = float(np.interp(1 / self.size, flux.left, flux.log_chance))
         return {
-            "last-individuals": 2 * abs(varying),
+            "last-individuals": (0.6 if minimum.course.to_saddle else 2) * abs(varying),
             "few-individuals": max(0.1 * flux.spread, 0.1 * orbit.excess_variance) / self.size,
             "slow-variable": math.exp(min(math.log(orbit.period + 3 / orbit.decay) - self.log_time, 20)),
             "weak-forcing": max(self._log_phase_factor(flux), 0),

@@ -175,7 +175,8 @@ def _converged(rough: Course) -> ConvergedCourse:
             " that change in time the path needs them smooth in the counts"
         )
     try:
-        fluxes = period_flux(fine), period_flux(coarse)
+        flux = period_flux(fine)
+        fluxes = flux, period_flux(coarse) if flux.is_minimum else flux
     except SlowPathError:
         raise
     except (MethodError, NotApplicableError) as error:  # the action stands without a prefactor
