@@ -73,8 +73,8 @@ def _cycle_replica(plan: CyclePlan, seed: np.random.SeedSequence, stop: Stop) ->
 class _PooledCycles:
     """The flows of the replicas that have finished so far, by group and by half."""
 
-    def __init__(self, plan: CyclePlan, options: SamplingOptions) -> None:
-        self.plan, self.watch, self.count, self.events = plan, options.watch, 0, 0
+    def __init__(self, plan: CyclePlan) -> None:
+        self.plan, self.count, self.events = plan, 0, 0
         self.groups: list[Flows] = []
         self.halves: list[Flows] = []
 
@@ -112,11 +112,12 @@ class _PooledCycles:
             estimate = replace(estimate, log_probability=answer.log_probability, log_probability_stderr=stderr)
         early, late = map(self._answer, self.halves)
         drifts, doubts = [], []
-        for k, name in enumerate(("ln T", "ln P")):
-            if abs(drift := late[k] - early[k]) > max(6 * errors[k], 1e-6):  # three errors of that difference
+        checks = zip(("ln T", "ln P"), np.subtract(late[:2], early[:2]), errors, answer[:2], pilot[:2], strict=False)
+        for name, drift, error, now, then in checks:
+            if abs(drift) > max(6 * error, 1e-6):  # three errors of that difference
                 drifts.append(f"{name} still moved by {drift:+.2g} within each replica")
-            if abs(answer[k] - pilot[k]) > _MAX_PILOT_GAP:
-                doubts.append(f"the pilot run had found {name} = {pilot[k]:.3g}")
+            if abs(now - then) > _MAX_PILOT_GAP:
+                doubts.append(f"the pilot run had found {name} = {then:.3g}")
         if answer.guessed > errors[0] / 3:
             doubts.append("no walker has left some of the states that decide T")
         caveats = tuple(Caveat("not-converged", doubt) for doubt in (drifts + doubts)[:1])
@@ -144,7 +145,7 @@ def converged_cycles(plan: CyclePlan, options: SamplingOptions) -> SampledEstima
 
 def _sample(plan: CyclePlan, options: SamplingOptions) -> tuple[SampledEstimate, bool]:
     """Run replicas until the error is met, or a check fails."""
-    found, seeds = _PooledCycles(plan, options), (child(options.seed, k) for k in itertools.count())
+    found, seeds = _PooledCycles(plan), (child(options.seed, k) for k in itertools.count())
     doing, judged = "forward flux sampling", _GROUPS
     options.watch.show(doing, 0)
     with closing(options.pool.map(_cycle_replica, plan, seeds, options.watch)) as rows:

@@ -14,7 +14,7 @@ from symsis.sampling.packing import packed, unpacked
 from symsis.sampling.processes.interface import Coordinates, States, kernel_seed
 from symsis.sampling.rare_events.periodic.cycle_chain import FIRST_BIN, LOSS
 from symsis.sampling.rare_events.trials import Trials, phase_parts
-from symsis.sampling.rare_events.weighted_ensemble.flows import REACHED, Flows, pooled
+from symsis.sampling.rare_events.weighted_ensemble.flows import REACHED, Flows, pooled, totals
 from symsis.sampling.rare_events.weighted_ensemble.walkers import Labels, Walkers, joined, nearest
 from symsis_ext.bins import BinMapper, FlowTally, split_and_merge
 
@@ -149,6 +149,9 @@ class Lockstep:
 
         after, memory = (step + 1) % cycle.steps, max(300 / cycle.steps, 3)
         targets, means = self._target_counts[after], self._mean_weights[after]
+        # A bin that is far lighter than usual must keep its walkers, or all that lies beyond it would starve.
+        present = totals(ends, weights, FIRST_BIN + self._capacity)[FIRST_BIN:]
+        np.minimum(means, 2 * present, out=means, where=present > 0)
         parents, shares = split_and_merge(
             lasts, weights, targets, means, 1 if unweighted else memory, kernel_seed(trials.rng)
         )

@@ -31,6 +31,8 @@ _MAX_BYTES = 2**24
 """The most memory that the states of an ensemble may take."""
 _FEWEST, _MOST_WALKERS = 2.0, 40_000
 """The smallest target count of walkers in a bin, and the most walkers in all."""
+_SCOUTS = (64, 12, 6, 6)
+"""The walkers of a new bin, for 0 to 3 slow coordinates. The more there are, the faster new ground is found."""
 _STEEP = 2.0
 """A gap is halved where the weight falls across it by more than e to this power."""
 _STRIDE = 0.7
@@ -94,6 +96,7 @@ class _CyclePilot:
         self.most_walkers = max(min(_MAX_BYTES // given.look.sample[0].nbytes, _MOST_WALKERS), 1000)
         self.capacity = min(_MOST_BINS, self.most_walkers // 6)
         self.tolerances = np.full(len(given.coordinates.names), _STEEP)
+        self.scouts = _SCOUTS[len(self.tolerances) - 1]
         self.unexplored: list[int] = []
         self.seconds = 0.0
 
@@ -127,7 +130,7 @@ class _CyclePilot:
         """Set the ensemble going, with room for new bins."""
         room = [(0, 0), (0, max(self.capacity - len(ensemble.points), 0))]
         roomy = ensemble._replace(
-            target_counts=np.pad(ensemble.target_counts, room, constant_values=3 * _FEWEST),
+            target_counts=np.pad(ensemble.target_counts, room, constant_values=self.scouts),
             mean_weights=np.pad(ensemble.mean_weights, room),
         )
         others = list(zip(self.given.look.basis_states, sources[1:], strict=True))
@@ -139,7 +142,7 @@ class _CyclePilot:
         length, before, rough = 60.0, np.full(2, math.inf), True
         while True:
             lockstep, steps = self._lockstep(ensemble, sources, lightest), ensemble.cycle.steps
-            if warm_up := round(length / 3 / steps):
+            if warm_up := max(round(length / 3 / steps), not len(ensemble.walkers.bins)):
                 lockstep.run(warm_up, rough)
             cycles, started, events = math.ceil(length / steps), lockstep.seconds, self.trials.events
             flows = lockstep.run(cycles, rough)
@@ -174,6 +177,8 @@ class _CyclePilot:
                 seconds = (lockstep.seconds - started) / cycles
                 return self._finished(ensemble, guidance, answer, kept, pace, residences.max(), seconds)
             ensemble = self._regridded(ensemble, kept, axes, cycle)
+            if guessed > 0.05:
+                ensemble = ensemble._replace(target_counts=np.maximum(ensemble.target_counts, self.scouts / 3))
             if same and (novel < 0.1 or (not sound and guessed < 0.05)):
                 length = max(length, steps * 0.6) * 1.4
             before, rough = found, guessed > 0.05 or (rough and novel > 0.1)
@@ -185,7 +190,7 @@ class _CyclePilot:
             there = distances == distances.min()
             if not np.isin(firsts[flows.ends == LOSS], walkers.bins[there]).any():
                 suspects[walkers.bins[there & open_]] = True
-        some = Flows(*(column[suspects[firsts]] for column in flows))
+        some = Flows._make(column[suspects[firsts]] for column in flows)
         shares = 1 / (totals(firsts, flows.walks, size) + 1)[some.origins % size]
         return pooled(Flows(some.origins, np.full_like(some.ends, LOSS), *(shares * sums for sums in some[2:])))
 
@@ -240,10 +245,12 @@ class _CyclePilot:
 
     def _allotted(self, ensemble: CyclicEnsemble, walkers: Walkers, guidance: Guidance, kept: Mask) -> CyclicEnsemble:
         """Return the ensemble with the weights that the chain gives, and with more walkers at the important nodes."""
-        needs, steps = (guidance.needs * kept) ** 0.7, ensemble.cycle.steps  # evened out, as they are only estimates
+        # The needs are evened out, and some far more: a pathway at another phase seems unlikely until it has walkers.
+        narrow, broad = ((guidance.needs * kept) ** power for power in (0.7, 0.2))
+        needs, steps = 2 * narrow / max(narrow.sum(), 1e-300) + broad / max(broad.sum(), 1e-300), ensemble.cycle.steps
         # With fewer than this, weight would reach the light bins only in rare, heavy portions.
         # A long cycle needs more, as a round has only one or two.
-        enough = min(1 + steps / 25, 5) * guidance.importances.sum() ** 2 / steps
+        enough = min(1 + steps / 25, 8) * guidance.importances.sum() ** 2 / steps
         extra = min(max(enough, 3.0 * kept.sum(), 1000), self.most_walkers - _FEWEST * kept.sum())
         counts = np.minimum(extra * steps * needs / max(needs.sum(), 1e-300), self.most_walkers / 20)
         counts *= np.minimum(self.most_walkers / np.maximum(counts.sum(axis=1, keepdims=True), 1), 1)
