@@ -19,6 +19,7 @@ from symsis.model.symbols import count
 X, Y, S, I, V = map(count, "XYSIV")  # noqa: E741
 t, k, flag = map(variable, ["t", "k", "flag"])
 BOTH = pytest.mark.parametrize("method", ["ode", "gillespie"])
+SLOW_ODE = pytest.mark.parametrize("method", [pytest.param("ode", marks=pytest.mark.slow), "gillespie"])
 
 
 def when(trigger, priority=None, options=None, **values):
@@ -168,7 +169,7 @@ def test_lots_decide_between_equal_priorities():
     assert_mean(result, "X", [1, 4])
 
 
-@pytest.mark.parametrize("method", [pytest.param("ode", marks=pytest.mark.slow), "gillespie"])
+@SLOW_ODE
 def test_faults_name_the_event(method):
     with pytest.raises(InputError, match="trigger each other without end"):
         course(still(when(t > 1, Y=1), when(Y > 0, Y=0), when(Y < 1, Y=1)), 2, method)
@@ -186,7 +187,7 @@ def test_a_measure_without_a_gap_between_its_thresholds_is_refused():
         course(model("X -> 2 X @ k\nX -> 0 @ 1", when(X > 100, k=0), when(X < 100, k=2), X=50, k=2), 5)
 
 
-@BOTH
+@SLOW_ODE
 def test_events_with_rates_that_change_in_time(method):
     """Arrivals are a Poisson process, which an event clears at t = 2 while it triples the rate."""
     seasonal = model("0 -> X ; 5*(1 + k*sin(3*t)^2) + 2000*exp(-(200*(t - 3.5))^2)", when(t >= 2, X=0, k=3), X=0, k=1)
@@ -204,6 +205,7 @@ def test_events_with_rates_that_change_in_time(method):
         assert result.sd["X"] ** 2 == pytest.approx(exact, rel=0.1)
 
 
+@pytest.mark.slow
 def test_a_trigger_in_both_counts_and_time():
     """One unit of time after the only individual has died, another comes."""
     events = when(X < 1, k=t), when((X < 1) & (t > k + 1), Y=1)
@@ -228,6 +230,7 @@ def test_a_lockdown_agrees_with_its_master_equation():
     assert any("does not follow the model's events" in note for note in found.notes)
 
 
+@pytest.mark.slow
 def test_passage_to_a_target_that_may_be_missed():
     states, rates = lockdown_generator()
     inside = (states[:, 0] > 0) & (states[:, 0] < 14)
@@ -249,6 +252,7 @@ def test_a_run_is_lost_only_if_no_event_can_revive_it():
     assert curve.survival[-1] == 0
 
 
+@pytest.mark.slow
 def test_rare_survivors_of_a_cull_are_warned_of():
     """One run in 10,000 keeps an infective, and may then last for ages."""
     cull = when(t >= 1, I=I / 10**6, S=S + I - I / 10**6)
