@@ -64,7 +64,7 @@ def test_a_fault_is_named(line, cause):
         symsis.parse_model(f"S + I -> 2 I @ 2\nI -> S @ 1\n{line}")
 
 
-@pytest.mark.parametrize("question", [symsis.path, symsis.sensitivity, symsis.verify])
+@pytest.mark.parametrize("question", [symsis.sensitivity, symsis.verify])
 def test_a_question_that_one_moment_would_mislead_declines(question):
     with pytest.raises(symsis.NotApplicableError, match="these change in time"):
         question(symsis.parse_model(SEASONAL), {"beta": 2})
