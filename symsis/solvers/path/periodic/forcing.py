@@ -17,12 +17,14 @@ from symsis.watch import Watch
 
 _GAP = 1e-9
 """Half the length of the interval that holds a switch, as a share of the period."""
+_MAX_WORK = 40.0
+"""The most seconds that a path may take, as `Forcing.spend` reckons them."""
 _MAX_NUMBERS = 30_000_000
 """The most entries that the Jacobians at all points may have together."""
 
 
 class SlowPathError(NotApplicableError):
-    """The path needs more work than a method may do that was not asked for by name."""
+    """The path needs more work than is allowed, which is little if the method was not asked for by name."""
 
     def __init__(self, message: str = "the optimal path is slow to find here; ask for it with --method") -> None:
         super().__init__(message)
@@ -81,6 +83,11 @@ class Forcing:
         self.work += 2e-3 + intervals * (1e-5 + 1.2e-6 * unknowns**2)
         if self.time_budget is not None and self.work > self.time_budget:
             raise SlowPathError
+        if self.work > _MAX_WORK:
+            raise SlowPathError(
+                "the optimal path is not found within the limit on work: the endemic orbit may be too weakly damped, or"
+                " the model too near a threshold; 'exact' and 'ffs' need no path"
+            )
 
     def clear(self, time: float) -> float:
         """This time, or one just after it if a rate switches there."""
