@@ -7,4 +7,5 @@ Phys. 100, 5735, 1994).
 `hamiltonian` builds that Hamiltonian for any model. `one_variable` and `several_variables` derive their theories from
 it with the tools of `algebra`, and return the records of `findings`. `fluctuations` gives the covariance, the
 probability of an outbreak and the law at the threshold for both. `classes` treats a few classes of nodes.
+`periodic_factors` splits rates that repeat in time, for the `forcing` of either theory.
 """

@@ -8,25 +8,35 @@ import mpmath
 import sympy
 from sympy.core.relational import Relational
 
-from symsis.errors import InputError, NotApplicableError
+from symsis.errors import InputError, MethodError, NotApplicableError
 from symsis.model.model import Model
 from symsis.model.symbols import SIZE, by_symbol, parameter
 from symsis.model.time import common_period, drivers
 from symsis.questions.derive.functions import Evaluated
 from symsis.questions.derive.result import Derivation
+from symsis.questions.setup import set_up
 from symsis.report.blocks import Block, Equation, Equations, Heading, Math, Paragraph, Report
+from symsis.report.notation import HAMILTONIAN
 from symsis.systems.schedule import Schedule
 from symsis.theory.algebra.budget import Budget
 from symsis.theory.algebra.names import Names
 from symsis.theory.algebra.precise import Real, compiled
-from symsis.theory.hamiltonian import names_of
+from symsis.theory.hamiltonian import mechanics, names_of
 from symsis.theory.one_variable.chain import make_chain, obstacle
 from symsis.theory.one_variable.forcing import ClosedForm, ForcedChain, IntegralForm, forced_chain
 from symsis.theory.one_variable.imports import fades_out, is_recurrent, with_imports
 from symsis.theory.one_variable.melnikov import Melnikov
 from symsis.theory.one_variable.quantities import Numbers
+from symsis.theory.several_variables.forcing import PathIntegral, path_integral
+from symsis.watch import Watch
 
 _CHANGE = Math("δS", r"\delta\mathcal{S}")
+_MELNIKOV = Paragraph(
+    "To first order in the amplitude, the action is that of the rates averaged over a period, plus a "
+    "Melnikov integral along their path, at the phase that makes it least."
+)
+_BECOMES_A_NUMBER = Paragraph("With a value for each parameter this becomes a number.")
+_ONLY_SMALL_RATES = "only rates that do not grow with N are forced, and those are no part of the action"
 _LEFT_OUT = "the change of the action by the forcing is left out: {}"
 
 
@@ -76,6 +86,23 @@ class _ActionChange:
         return compiled([self.closed.value.xreplace(known)], [])()[0]
 
 
+@dataclass(frozen=True)
+class _PathChange:
+    """The same for several variables, along the path that the solver finds."""
+
+    model: Model
+    values: Numbers
+
+    def __call__(self, numbers: Numbers, watch: Watch | None = None) -> Real:
+        from symsis.solvers.response.weak_forcing import least_change
+
+        try:
+            system = set_up(self.model, {**self.values, **numbers}, timed=True).system
+            return mpmath.mpf(0 if system.in_time is None else least_change(system, watch or Watch(None)))
+        except (InputError, MethodError) as error:
+            raise NotApplicableError(str(error)) from None
+
+
 def with_forcing(found: Derivation, timed: Model, frozen: Model, values: Numbers, budget: Budget) -> Derivation:
     """Say that a derivation holds the time frozen, and add the `forcing` if the rates are periodic."""
     time = parameter(timed.time or "")
@@ -95,8 +122,10 @@ def with_forcing(found: Derivation, timed: Model, frozen: Model, values: Numbers
     found = _with_blocks(found, Heading("Periodic forcing"), Paragraph(("The rates have the period ", period, ".")))
     found = replace(found, forcing={"period": period})
     try:
-        if "network" in found.about or len(frozen.free) > 1:
-            raise NotApplicableError("it is derived only for one well-mixed variable")
+        if "network" in found.about:
+            raise NotApplicableError("it is derived only for a well-mixed population")
+        if len(frozen.free) > 1:
+            return _with_path_change(found, timed, frozen, others, budget)
         return _with_change(found, timed, with_imports(frozen), others, budget)
     except NotApplicableError as error:
         budget.note(_LEFT_OUT.format(error))
@@ -111,7 +140,7 @@ def _with_change(found: Derivation, timed: Model, frozen: Model, values: Numbers
         raise NotApplicableError(reason)
     chain, time = make_chain(frozen, values), parameter(timed.time or "")
     if not any(rate.has(time) for rate in chain.w.values()):
-        raise NotApplicableError("only rates that do not grow with N are forced, and those are no part of the action")
+        raise NotApplicableError(_ONLY_SMALL_RATES)
     if chain.up == 0 or chain.down == 0:
         raise NotApplicableError("it needs steps both up and down")
     forced = forced_chain(chain, time, found.forcing["period"])
@@ -122,12 +151,7 @@ def _with_change(found: Derivation, timed: Model, frozen: Model, values: Numbers
     sized = [SIZE.name] * any(rate.has(SIZE) for rate in chain.w.values())
     needs = tuple(name for name in (*timed.parameters, *sized) if name not in values)
     number = None if needs else float(change({}))
-    blocks: list[Block] = [
-        Paragraph(
-            "To first order in the amplitude, the action is that of the rates averaged over a period, plus a "
-            "Melnikov integral along their path, at the phase that makes it least."
-        )
-    ]
+    blocks: list[Block] = [_MELNIKOV]
     keys: dict[str, Any]
     if closed is not None:
         conditional = closed.when != sympy.true
@@ -150,6 +174,42 @@ def _with_change(found: Derivation, timed: Model, frozen: Model, values: Numbers
     return replace(_with_blocks(found, *blocks), forcing={**found.forcing, **keys}, _action_change=evaluated)
 
 
+def _with_path_change(found: Derivation, timed: Model, frozen: Model, values: Numbers, budget: Budget) -> Derivation:
+    """Add the change of the action in several variables: an integral along the path, and its number if it has one."""
+    frozen.extinct  # noqa: B018  (an error where nothing can die out)
+    flow, time = mechanics(frozen, values), parameter(timed.time or "")
+    if not any(rate.has(time) for rate in flow.w.values()):
+        raise NotApplicableError(_ONLY_SMALL_RATES)
+    names = Names(names_of(frozen) | {symbol.name for symbol in (*flow.x, *flow.p)})
+    form = path_integral(flow, time, found.forcing["period"], names)
+    sized = [SIZE.name] * any(rate.has(SIZE) for rate in flow.w.values())
+    needs = tuple(name for name in (*timed.parameters, *sized) if name not in values)
+    change, blocks = _PathChange(timed, values), [_MELNIKOV, *_path_blocks(form, time, frozen.extinct)]
+    keys: dict[str, Any]
+    if needs:
+        implicit = {sympy.Derivative(name, time): sympy.Derivative(name, time) - v for name, v in form.motion.items()}
+        implicit |= {name: name - value for name, value in form.means.items()}
+        keys = {"action_change": sympy.Function("minimum")(form.value, form.phase), "implicit": implicit}
+        blocks.append(_BECOMES_A_NUMBER)
+    else:
+        keys = {"action_change": sympy.Float(number := float(change({}, budget.watch)))}
+        blocks.append(Equations([Equation(_CHANGE, number, "by quadrature", "≈")]))
+    evaluated = Evaluated("forcing.action_change", needs, change, precise=False)
+    return replace(_with_blocks(found, *blocks), forcing={**found.forcing, **keys}, _action_change=evaluated)
+
+
+def _path_blocks(form: PathIntegral, time: sympy.Symbol, extinct: tuple[str, ...]) -> list[Block]:
+    mean = Math(f"{HAMILTONIAN.text}₀", f"{HAMILTONIAN.latex}_0")
+    lines = [
+        Equation((_CHANGE, "(", form.phase, ")"), form.value, ("to be made least over ", form.phase)),
+        Equation(mean, form.hamiltonian, "with the mean rates"),
+        *(Equation(name, value) for name, value in form.means.items()),
+    ]
+    ends = f", from the endemic state at zero momentum to the saddle or the state without {' and '.join(extinct)}"
+    path = ("Here the functions of ", time, " solve Hamilton's equations for ", mean, ends, ", with the least action.")
+    return [Equations(lines), Paragraph(path)]
+
+
 def _integral_keys(form: IntegralForm, x: sympy.Symbol) -> dict[str, Any]:
     """Return the integral for the result, with each name in it and the expression that the name makes zero."""
     implicit: dict[sympy.Expr, sympy.Expr] = {end: form.drift.xreplace({x: end}) for end in form.ends}
@@ -166,7 +226,7 @@ def _integral_blocks(form: IntegralForm, x: sympy.Symbol) -> list[Block]:
         *(Equation(0, zero, ("for the negative momentum ", name)) for name, zero in form.path.items()),
         Equation(0, form.drift, ("at the endemic state ", high, ", and at the saddle or 0 below it, ", low)),
     ]
-    return [Equations(lines), Paragraph("With a value for each parameter this becomes a number.")]
+    return [Equations(lines), _BECOMES_A_NUMBER]
 
 
 def _with_blocks(found: Derivation, *blocks: Block) -> Derivation:

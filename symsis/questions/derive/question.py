@@ -43,7 +43,7 @@ def derive(
     A well-mixed model also gets its covariance at the endemic state, by the linear-noise approximation, and the
     probability of a major outbreak, from the branching process of the first few infected.
     Where rates change in time, all this is the theory with the time frozen. Periodic rates add `forcing`: the period
-    and, for one variable, the change of S to first order in the amplitude [5]_.
+    and, if well mixed, the change of S to first order in the amplitude [5]_.
 
     Parameters
     ----------

@@ -96,7 +96,7 @@ class Derivation(Result):
     subcritical_time: sympy.Expr | None = None
     """For one variable without an endemic state, the mean time to extinction from the density x_0."""
     forcing: Mapping[str, Any] = field(default_factory=dict)
-    """With periodic rates, their "period"; for one variable also the "action_change" to first order in the amplitude.
+    """With periodic rates, their "period" and, if well mixed, the "action_change" to first order in the amplitude.
 
     A closed form holds "when" that condition does. The names in an integral are defined under "implicit".
     """

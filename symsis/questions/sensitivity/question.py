@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from symsis.errors import InputError, NotApplicableError, positive_number, suggestion, whole_number
+from symsis.model.model import Model
 from symsis.model.smoothness import refuse_staircases
 from symsis.questions.paths.goal import aimed_setup
 from symsis.questions.sensitivity.result import Elasticity, Response, Sensitivity, Treatment
@@ -61,7 +62,8 @@ def sensitivity(
         A model, and numbers for its parameters.
     of
         "threshold", "prevalence" (of the stable endemic state), "action" or "trajectory". For the action on a network,
-        the nodes are also ranked by how much a faster recovery there changes it.
+        the nodes are also ranked by how much a faster recovery there changes it. For the action under periodic rates,
+        `campaigns` tells at which time of the period a brief change of each parameter or rate does most.
     target
         As for `passage`, with ``of="action"``, which is then the barrier to it. By default the model's own
         ``target:``, which the other quantities ignore.
@@ -86,7 +88,8 @@ def sensitivity(
     InputError
         If the model has no parameters, an option does not go with `of`, or another argument cannot be used.
     NotApplicableError
-        If the quantity does not exist or has no derivative at these values, as the prevalence below the threshold.
+        If the quantity does not exist or has no derivative at these values, as the prevalence below the threshold;
+        or if the rates change in time, unless they are periodic and the quantity is the action.
     MethodError
         If a solver does not converge, or not within the time limit.
 
@@ -113,11 +116,12 @@ def sensitivity(
         if given is not None and of != meant:
             raise InputError(f"--{option} goes with --of {meant}")
     model = aimed if of == "action" else as_model(aimed)
+    timed = timed_model(model, values, control_name(model, control) if of == "threshold" and model.parameters else "")
+    if timed.time is not None:
+        return _with_rates_in_time(model, values, of, network, start, watch)
     if not model.parameters:
         raise InputError("the model has no parameters; write its constants as names with defaults, as in 'k = 0.5'")
     refuse_staircases(model, "a sensitivity")
-    if timed_model(model, values, control_name(model, control) if of == "threshold" else "").time is not None:
-        raise NotApplicableError("a sensitivity needs constant rates, and these change in time")
     if of == "threshold":
         name = control_name(model, control)
         return _of_threshold(set_up(model, values, network=network, start=start, placeholders={name: 1}), name, watch)
@@ -127,6 +131,27 @@ def sensitivity(
     if of == "trajectory":
         return _of_trajectory(setup, until, 101 if points is None else points, watch)
     return _of_prevalence(setup, watch)
+
+
+def _with_rates_in_time(
+    model: Model, values: Values | None, of: str, network: object, start: Start | None, watch: Watch
+) -> Sensitivity:
+    """Answer for the action, and decline the other quantities, which the rates of one moment would misstate."""
+    if of != "action":
+        raise NotApplicableError(
+            f"the sensitivity of the {of} needs constant rates, and these change in time;"
+            " --of action takes periodic ones"
+        )
+    from symsis.questions.sensitivity.seasons import of_seasonal_action
+
+    refuse_staircases(timed_model(model, values), "a sensitivity")
+    setup = set_up(model, values, network=network, start=start, aimed=True, timed=True)
+    if setup.system.in_time is None:
+        raise NotApplicableError(
+            "at these values the rates do not change in time, and the action has a kink in their amplitude;"
+            " give that a small value, or take the time out of the model"
+        )
+    return of_seasonal_action(setup, watch)
 
 
 def _answer(
@@ -210,7 +235,7 @@ def _of_action(setup: Setup, watch: Watch) -> Sensitivity:
     closed_form = system.dimension == 1 and system.target.is_extinction
     found = _answer(setup, "action", path.action, gradient, derive if closed_form else None, watch)
     if (target := system.model.target) is not None:
-        title = setup.title("Sensitivity of the action", f" to {target}")
+        title = setup.title("Sensitivity of the action", "to")
         found = replace(found, about=setup.about(target=str(target)), _title=title)
     nodes: tuple[Treatment, ...] = ()
     if (on_nodes := system.on_nodes) is not None:

@@ -7,8 +7,9 @@ import numpy as np
 import sympy
 
 from symsis.arrays import Floats
-from symsis.model.symbols import count, parameter
+from symsis.model.symbols import SIZE, count, parameter
 from symsis.questions.result import Result
+from symsis.questions.sensitivity.campaign import Campaign, campaign_blocks, campaign_panels, campaign_record
 from symsis.report.blocks import (
     Block,
     Equation,
@@ -118,6 +119,13 @@ class Sensitivity(Result):
         The density of each species at `times`.
     responses : mapping of str to Response
         The sensitivities of the trajectory, by parameter.
+    period : float or None
+        The period of the rates, if they have one.
+    campaigns : tuple of Campaign
+        For the action under periodic rates, the effect of a brief change of each parameter and of each reaction's
+        rate, beginning with the strongest.
+    campaign_times : numpy.ndarray
+        The times within the period at which their responses are given.
     """
 
     of: str
@@ -129,6 +137,9 @@ class Sensitivity(Result):
     times: Floats = field(default_factory=lambda: np.zeros(0))
     state: Mapping[str, Floats] = field(default_factory=dict)
     responses: Mapping[str, Response] = field(default_factory=dict)
+    period: float | None = None
+    campaigns: tuple[Campaign, ...] = ()
+    campaign_times: Floats = field(default_factory=lambda: np.zeros(0))
     _title: Text
     _meanings: Mapping[sympy.Symbol, str] = field(default_factory=dict)
     _shown: Sequence[str] = ()
@@ -153,12 +164,21 @@ class Sensitivity(Result):
         return rows
 
     def _extras(self) -> Record:
-        return {"of": self.of, "value": self.value, "formula": self.formula, "names": self.names}
+        extras: Record = {"of": self.of, "value": self.value, "formula": self.formula, "names": self.names}
+        if self.period is None:
+            return extras
+        campaigns = [campaign_record(each, self._size) for each in self.campaigns]
+        return extras | {"period": self.period, "campaign_times": self.campaign_times, "campaigns": campaigns}
+
+    @property
+    def _size(self) -> float | None:
+        return self.about["values"].get(SIZE.name)
 
     def _report(self) -> Report:
-        return Report(
-            self._title, self._trajectory_tables() if self.responses else [*self._elasticities(), *self._ranking()]
-        )
+        if self.responses:
+            return Report(self._title, self._trajectory_tables())
+        timing = campaign_blocks(self.campaigns, self.period or 0, self._size)
+        return Report(self._title, [*self._elasticities(), *self._ranking(), *timing])
 
     def _elasticities(self) -> list[Block]:
         """Report the quantity, the table of its elasticities and their closed forms."""
@@ -214,6 +234,7 @@ class Sensitivity(Result):
         if best := self.nodes[:_RANKED]:
             bars = Bars([verbatim(node.node) for node in best], [node.elasticity for node in best])
             panels.append(Panel("elasticity in the node's recovery rate", "", [bars]))
+        panels += campaign_panels(self.campaigns, self.campaign_times, self.period or 0, self._size)
         return panels or super()._panels()
 
     def _trajectory_panel(self, name: str, kind: str) -> Panel:

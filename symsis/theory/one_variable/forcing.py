@@ -5,7 +5,6 @@ phase φ, the action changes by δS(φ) = −∫H₁(t + φ) dt: a Melnikov inte
 least (Assaf, Kamenev and Meerson, Phys. Rev. E 78, 041123, 2008). `melnikov` evaluates the integral at numbers.
 """
 
-import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -13,9 +12,9 @@ from typing import NamedTuple
 import sympy
 from sympy.logic.boolalg import Boolean
 
-from symsis.errors import NotApplicableError
 from symsis.theory.algebra.names import Names
 from symsis.theory.one_variable.chain import OneVariableChain
+from symsis.theory.periodic_factors import averages, harmonics, separated, without_unit_circles
 
 Rates = dict[int, sympy.Expr]
 """A rate for each step."""
@@ -60,34 +59,14 @@ class ForcedChain:
         """Return the rate of each step, with these expressions in the place of the factors g."""
         return {r: sympy.Add(*(factors[g] * v[r] for g, v in self.terms.items())) for r in self.chain.w}
 
-    def harmonics(self, factor: sympy.Expr) -> dict[sympy.Expr, sympy.Expr] | None:
-        """Return the c_n in g = Σ c_n·exp(2πi·n·t/period), or None unless g is a polynomial in sines and cosines."""
-        z, waves = sympy.Dummy(positive=True), {}
-        for wave in (wave for wave in factor.atoms(sympy.sin, sympy.cos) if wave.has(self.time)):
-            n = sympy.cancel(wave.args[0].diff(self.time) * self.period / (2 * sympy.pi))
-            shift = wave.args[0].xreplace({self.time: sympy.S.Zero})
-            if not n.is_Rational or wave.args[0].is_polynomial(self.time) is not True:
-                return None
-            ahead, back = (z ** (k * n) * (sympy.cos(shift) + k * sympy.I * sympy.sin(shift)) for k in (1, -1))
-            waves[wave] = (ahead + back) / 2 if isinstance(wave, sympy.cos) else (ahead - back) / (2 * sympy.I)
-        polynomial = factor.as_poly(*waves, z)
-        if polynomial is None or any(c.has(self.time) for c in polynomial.coeffs()):
-            return None
-        found: dict[sympy.Expr, sympy.Expr] = {}
-        for powers, coefficient in polynomial.terms():
-            product = sympy.Mul(*(wave**k for wave, k in zip(waves.values(), powers[:-1], strict=True)))
-            for term in sympy.Add.make_args(product.expand()):
-                share, n = term.as_coeff_exponent(z)
-                found[n] = found.get(n, sympy.S.Zero) + coefficient * share
-        return {n: tidied for n, c in found.items() if (tidied := _without_unit_circles(c)) != 0}
-
     def closed_form(self) -> ClosedForm | None:
         """Return the least δS in closed form, or None if the integral is not a sum of Beta functions.
 
         It is one for steps of ±1, one harmonic, a logistic rate equation ẋ = λ·x·(1 − x/x_A), and a relative forcing
         δw₊/w₊ − δw₋/w₋ that is a polynomial in x. With u = x/x_A the path then has exp(λ·t) = (1 − u)/u.
         """
-        x, series = self.chain.x, {g: c for g in self.terms if (c := self.harmonics(g)) is not None}
+        x = self.chain.x
+        series = {g: c for g in self.terms if (c := harmonics(g, self.time, self.period)) is not None}
         orders = {abs(n) for c in series.values() for n in c} - {0}
         if not self.chain.single_steps or len(series) < len(self.terms) or len(orders) != 1:
             return None
@@ -108,7 +87,7 @@ class ForcedChain:
                 moment = sympy.Mul(*(m - sympy.I * ratio for m in range(1, k + 1))) / sympy.factorial(k + 1)
                 total += unit * coefficient * state**k * moment
         a = 2 * sympy.pi * order / (self.period * rate)
-        squared = _without_unit_circles(sympy.Add(*(part**2 for part in _parts(total))))
+        squared = without_unit_circles(sympy.Add(*(part**2 for part in _parts(total))))
         amplitude = 2 * sympy.sqrt(sympy.factor(squared.xreplace({ratio: a})))
         value = -amplitude * sympy.factor(state * sympy.pi * a) / sympy.sinh(sympy.pi * a)
         return ClosedForm(value, sympy.And(*map(_positive, (rate, crowding))))
@@ -116,18 +95,12 @@ class ForcedChain:
     def integral_form(self, names: Names) -> IntegralForm:
         """Return δS(φ) = ∫H₁/ẋ dx from the saddle or 0 up to the endemic state, in new `names`."""
         x, time = self.chain.x, self.time
-        means, averages = {}, {}
-        for g in self.terms:
-            if (series := self.harmonics(g)) is not None:
-                averages[g] = series.get(sympy.S.Zero, sympy.S.Zero)
-            else:
-                averages[g] = names.symbol("m")
-                means[averages[g]] = sympy.Integral(g, (time, 0, self.period)) / self.period
+        levels, means = averages(self.terms, time, self.period, names)
         phase, other = names.symbol("phi"), names.symbol("y")
         ends = names.symbol(f"{x}_low"), names.symbol(f"{x}_high")
         clock = sympy.Function(names.symbol("tau").name)(x)
-        mean = self.rates(averages)
-        swing = self.rates({g: (g - averages[g]).xreplace({time: clock + phase}) for g in self.terms})
+        mean = self.rates(levels)
+        swing = self.rates({g: (g - levels[g]).xreplace({time: clock + phase}) for g in self.terms})
         path = {}
         if self.chain.single_steps:
             speed = mean[-1] - mean[1]
@@ -144,32 +117,8 @@ class ForcedChain:
 
 def forced_chain(chain: OneVariableChain, time: sympy.Symbol, period: sympy.Expr) -> ForcedChain:
     """Split the rates into factors in time and in the density, or raise NotApplicableError if they do not split."""
-    terms: dict[sympy.Expr, Rates] = {}
-    for step, rate in chain.w.items():
-        for factor, shape in _products(rate, chain.x, time):
-            constant, factor = factor.as_independent(time, as_Add=False)
-            terms.setdefault(factor, dict.fromkeys(chain.w, sympy.S.Zero))[step] += constant * shape
-    return ForcedChain(chain, time, period, terms)
-
-
-def _products(term: sympy.Expr, x: sympy.Symbol, time: sympy.Symbol) -> list[tuple[sympy.Expr, sympy.Expr]]:
-    """Write a term as a sum of products g(t)·v(x), and return the pairs."""
-    if not term.has(time):
-        return [(sympy.S.One, term)]
-    if not term.has(x):
-        return [(term, sympy.S.One)]
-    if term.is_Add:
-        return [pair for part in term.args for pair in _products(part, x, time)]
-    if term.is_Mul:
-        choices = itertools.product(*(_products(part, x, time) for part in term.args))
-        return [(sympy.Mul(*(g for g, _ in pairs)), sympy.Mul(*(v for _, v in pairs))) for pairs in choices]
-    if isinstance(term, sympy.Piecewise) and not any(condition.has(x) for _, condition in term.args):
-        return [
-            (sympy.Piecewise(*((g if j == k else 0, when) for j, (_, when) in enumerate(term.args))), v)
-            for k, (value, _) in enumerate(term.args)
-            for g, v in _products(value, x, time)
-        ]
-    raise NotApplicableError("a rate is not a sum of products of a function of time and one of the counts")
+    terms = separated(list(chain.w.values()), [chain.x], time)
+    return ForcedChain(chain, time, period, {g: dict(zip(chain.w, v, strict=True)) for g, v in terms.items()})
 
 
 def _positive(value: sympy.Expr) -> Boolean:
@@ -185,8 +134,3 @@ def _parts(value: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:
     """Return the real and imaginary parts of a polynomial in i whose coefficients are real."""
     real, imaginary = sympy.expand_mul(value).as_independent(sympy.I, as_Add=True)
     return real, sympy.expand_mul(imaginary / sympy.I)
-
-
-def _without_unit_circles(value: sympy.Expr) -> sympy.Expr:
-    """Simplify the sines and cosines of phases, as in sin²φ + cos²φ = 1."""
-    return sympy.trigsimp(sympy.expand(value)) if value.has(sympy.sin, sympy.cos) else value

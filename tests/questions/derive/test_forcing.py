@@ -194,7 +194,7 @@ def test_an_integral_evaluates_and_slow_forcing_gives_the_slope_of_the_action():
 @pytest.mark.parametrize(
     ("text", "why"),
     [
-        ("S + I -> 2 I @ 3*(1 + 0.3*cos(2*pi*t))\nI -> R @ 1\nR -> S @ 0.5", "one well-mixed variable"),
+        ("S + I -> 2 I @ 0.9*(1 + 0.3*cos(2*pi*t))\nI -> R @ 1\nR -> S @ 0.5", "no endemic state"),
         ("S + I -> 2 I @ 3/(1 + (2 + cos(2*pi*t))*I/N)\nI -> S @ 1", "not a sum of products"),
         ("S + I -> 2 I @ 0.9*(1 + 0.5*cos(2*pi*t))\nI -> S @ 1", "no endemic state"),
     ],
@@ -202,3 +202,24 @@ def test_an_integral_evaluates_and_slow_forcing_gives_the_slope_of_the_action():
 def test_a_change_that_is_left_out_has_its_reason(text, why):
     theory = derive(text)
     assert theory.forcing == {"period": 1} and any(why in note for note in theory.notes)
+
+
+@slow
+def test_several_variables_give_an_integral_that_evaluates():
+    # Two stages that recover and infect alike are SIS in their sum, which has a closed form.
+    season = "2*(1 + e*cos(w*t))"
+    theory = derive(f"S + A -> 2 A @ {season}\nS + B -> A + B @ {season}\nA -> B @ 3\nA -> S @ 1\nB -> S @ 1")
+    integral, frequencies = theory.forcing["action_change"], np.array([0.5, 2])
+    assert integral.has(sympy.Integral) and len(json.loads(theory.to_json())["forcing"]["implicit"]) == 4
+    assert "cos(w·(φ + t)) dt" in theory.to_text() and r"\int\limits_{-\infty}^{\infty}" in theory.to_latex()
+    expected = -0.01 * np.pi * frequencies / (2 * np.sinh(np.pi * frequencies))
+    assert theory.function(integral)(e=0.01, w=frequencies) == pytest.approx(expected, rel=1e-4)
+    with pytest.warns(SymsisWarning, match="too small to resolve"):
+        assert math.isnan(theory.function(CHANGE)(e=0.01, w=10))
+
+
+@slow
+def test_several_variables_with_all_values_give_a_number():
+    tally = "I -> I + C @ 1 + sin(t)\nC -> 0 @ 1"  # it has no bearing on extinction
+    theory = derive(f"S + I -> 2 I @ 2*(1 + 0.01*cos(t))\nI -> S @ 1\n{tally}", {"S_total": 1})
+    assert float(theory.forcing["action_change"]) == pytest.approx(-0.00136014527, rel=1e-6)
