@@ -129,6 +129,10 @@ class Model:
         """Where each name first stands in the model's text, for error messages."""
         self.observed: dict[str, sympy.Expr] = {}
         """Further counts for time courses to report, as formulas: SBML's boundary species and those set by rules."""
+        self.start_defaults: dict[str, sympy.Rational] = {}
+        """The parameters that only SBML's initial assignments use. `initial` has these values in it."""
+        self.start_formulas: dict[str, sympy.Expr] = {}
+        """The initial counts that depend on those parameters, for when one of them is given another value."""
         self.defaults: dict[str, sympy.Rational] = {}
         self.initial: dict[str, sympy.Expr] = {}
         for given, value in (values or {}).items():
@@ -141,13 +145,13 @@ class Model:
     def known(self, name: str) -> str:
         """Return the model's spelling of a species, a parameter or N, or raise an `InputError` if it has none."""
         key = canonical(str(name))
-        if key in (*self.species, *self.rate_parameters, SIZE.name) or key in self.parameters:
+        if key in (*self.species, *self.rate_parameters, SIZE.name, *self.start_defaults) or key in self.parameters:
             return key
         if key == self.time:
             raise InputError(f"{name} is the time, so it takes no value")
         if key in self.places:
             raise InputError(f"'{name}' takes no value: the model defines it by a formula, or it cancels out")
-        names = [*self.parameters, SIZE.name, *self.species]
+        names = [*self.parameters, *self.start_defaults, SIZE.name, *self.species]
         listing = ", ".join([*self.parameters[:20], SIZE.name])
         raise InputError(f"the model has no '{name}' (its parameters are {listing}){suggestion(key, names)}")
 
@@ -235,6 +239,7 @@ class Model:
         other = type(self)(reactions, values, name=self.name, order=[*self.species, *self.parameters], **kept | changed)
         other.places = {name: place for name, place in self.places.items() if name not in unused}
         other.observed, other.definitions = self.observed, self.definitions
+        other.start_defaults, other.start_formulas = self.start_defaults, self.start_formulas
         return other
 
     @cached_property

@@ -50,6 +50,8 @@ def bind(
         )
     known = without_size(numbers)
     filed = {name: amount.xreplace(known) for name, amount in model.initial.items()}
+    if given.keys() & model.start_defaults.keys():
+        filed |= _assigned_start(model, model.start_defaults | numbers)
     named = read_start(model, species) | read_start(model, start or {})
 
     if nodes is not None:
@@ -92,6 +94,20 @@ def bind(
     if named and not model.closed:  # nothing takes the rest, so the file's other counts stand
         named = {name: amount for name, amount in filed.items() if name in model.free} | named
     return {name: numbers[name] for name in (*model.parameters, SIZE.name) if name in numbers}, named or filed
+
+
+def _assigned_start(model: Model, numbers: Mapping[str, sympy.Rational]) -> Amounts:
+    """Work out the initial counts that depend on parameters which nothing else uses."""
+    amounts = {}
+    for name, formula in model.start_formulas.items():
+        try:
+            amount = formula.xreplace({symbol: numbers[symbol.name] for symbol in formula.free_symbols})
+        except (TypeError, ValueError):  # 1/0 inside a comparison
+            amount = sympy.nan
+        if not amount.is_real:
+            raise InputError(f"at these values the initial count of {name}, {formula}, is no finite number")
+        amounts[name] = exact(amount, name)
+    return amounts
 
 
 def _require(model: Model, missing: list[str]) -> None:

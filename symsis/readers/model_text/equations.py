@@ -17,7 +17,7 @@ from symsis.readers.model_text.cursor import NAME, LineCursor
 from symsis.readers.model_text.functions import is_greek
 from symsis.readers.rate_equations.closed_forms import closed_form
 from symsis.readers.rate_equations.inference import inferred_reactions, listing
-from symsis.readers.rate_equations.terms import Equations
+from symsis.readers.rate_equations.terms import Equations, is_negative
 
 _D = r"(?:d|\\(?:mathrm|text|rm)\s*\{d\})\s*"
 _NAME, _TIME = rf"(?P<name>{NAME.pattern})", rf"(?P<time>{NAME.pattern})"
@@ -62,6 +62,7 @@ def reactions_of(
     """
     species, first = list(equations), next(iter(places.values()))
     _refuse_rates(equations, places, values, time)
+    _refuse_run_together(equations, places, values)
     if total is not None:
         equations = {name: [term.xreplace({SIZE: total}) for term in terms] for name, terms in equations.items()}
     with located(first):
@@ -97,6 +98,17 @@ def _scale(drafts: list[DraftReaction], start: Mapping[str, sympy.Expr | None], 
     if not given and any(sympy.denom(rate).is_number for rate in contacts):
         return sympy.S.One, "the equations are read in counts; if they are in shares, write beta*S*I/N for beta*S*I"
     return sympy.S.One, ""
+
+
+def _refuse_run_together(equations: Equations, places: Mapping[str, str], values: Mapping[str, sympy.Expr]) -> None:
+    """Refuse a loss such as βSI, which would be one parameter and take individuals away even when none are left."""
+    for name, terms in equations.items():
+        for term in (each for each in terms if is_negative(each) and not each.has(*map(count, equations))):
+            for word in sorted({symbol.name for symbol in term.free_symbols} - values.keys()):
+                if re.fullmatch(rf".*(?<!_){re.escape(name)}(?:{'|'.join(map(re.escape, equations))})*", word):
+                    raise InputError(
+                        f"{places[name]}: '{word}' is read as one name; put * between factors, as in beta*S*I"
+                    )
 
 
 def _refuse_rates(

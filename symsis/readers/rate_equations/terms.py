@@ -84,7 +84,9 @@ class TermCutter:
         return [self._term(term.species, sympy.Mul(term.sign, each, term.shape), term.pooled) for each in cut]
 
     def _term(self, species: str, term: sympy.Expr, pooled: bool) -> Term:
-        sign, coefficient, shape = 1, [], []
+        sign = 1
+        coefficient: list[sympy.Expr] = []
+        shape: list[sympy.Expr] = []
         for factor in sympy.Mul.make_args(term):
             turned = self._is_turned(factor) if factor.is_Add else factor.is_Number and factor < 0
             sign *= -1 if turned else 1

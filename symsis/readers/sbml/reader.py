@@ -102,9 +102,21 @@ class _SbmlReader:
             model = Model(reactions, numbers, name=name, order=[new[old] for old in symbols.elements], **shared)
         signed = list(map(model.symbol, model.variables))
         model.observed = {old: by_name(amount, model.species, signed) for old, amount in observed.items()}
+        if whole is not None:
+            self._keep_start_parameters(model, {new[old]: symbols.start(old).xreplace(replacements) for old in species})
         if inferred:
             self.remarks.append(f"rate {listing(model.reactions[k] for k in inferred)}")
         return model
+
+    def _keep_start_parameters(self, model: Model, formulas: Mapping[str, sympy.Expr]) -> None:
+        """Let the parameters be set that nothing but the initial counts use."""
+        valued = {name: value for name, value in self.symbols.defaults.items() if value is not None}
+        unused = {name: value for name, value in valued.items() if name not in (*model.parameters, *model.defaults)}
+        size = {self.symbols.symbol(SIZE.name): unused.pop(SIZE.name)} if SIZE.name in unused else {}
+        for name, formula in formulas.items():
+            if names := sorted({symbol.name for symbol in formula.free_symbols} & unused.keys()):
+                model.start_formulas[name] = formula.xreplace(size)
+                model.start_defaults |= {each: unused[each] for each in names}
 
     def _dynamics(self) -> tuple[list[DraftReaction], list[Event], list[int]]:
         """Return the reactions, the events that must be simulated, and the places of the reactions from rate rules."""

@@ -145,9 +145,9 @@ def slow_direction(flow: RateEquations, state: Point, at: Point) -> SlowDirectio
     x, jacobian = flow.mechanics.x, _at(_at(flow.jacobian, state), at)
     # The adjugate of a singular matrix is its right null vector times its left one.
     both = adjugate(jacobian)
-    if (overlap := factor(both.trace())) == 0:
+    k = next((k for k in flow.infected if both[k, k] != 0), None)
+    if (overlap := factor(both.trace())) == 0 or k is None:
         raise NoFormError("more than one direction is slow at the threshold, so no scaling law is given there")
-    k = next(k for k in flow.infected if both[k, k] != 0)
     right, left = (both[:, k] / both[k, k]).applyfunc(tidy), both[k, :]
     left = (left / overlap).applyfunc(factor)
 

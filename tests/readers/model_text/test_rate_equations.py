@@ -92,6 +92,7 @@ def test_equations_that_start_from_fractions_are_in_densities():
         ("I' = -I | I -> 0 @ 1", "line 2.*either reactions or rate equations"),
         ("dN/dt = N", "N is the population size"),
         ("dI/dt = -I | dR/dx = I", "has t for the time"),
+        ("S' = -βSI/N | I' = βSI/N - γI", "'betaSI' is read as one name"),
         ("I' = 0", "nothing changes"),
         ("I' = 2*I -", "line 1, column 11: expected"),
         ("I' = -k*I | k(0) = 1", "k is no species"),

@@ -211,3 +211,15 @@ def test_amounts_in_thousands_get_a_warning():
 
     with pytest.warns(SymsisWarning, match="multiples of items"):
         read(["A -> ; A"], {"A": 1}, edit=thousands)
+
+
+def test_a_parameter_that_only_initial_assignments_use_can_be_set():
+    initially = {"I": "piecewise(seeds, flag == 0, 1/(seeds - 1))", "S": "N - I"}
+    model = read(["S -> I; S*I"], {"S": 0, "I": 0}, {"seeds": 3, "flag": 0, "N": 10}, initially=initially)
+
+    def start(**values):
+        return symsis.simulate(model, values, until=1, points=2, seed=1).to_dict()["about"]["start"]
+
+    assert (start(), start(seeds=5), start(seeds=2, flag=1)) == ({"S": 7, "I": 3}, {"S": 5, "I": 5}, {"S": 9, "I": 1})
+    with pytest.raises(InputError, match="no finite number"):
+        start(seeds=1, flag=1)
