@@ -12,5 +12,7 @@ them. `downhill` follows the rate equations, from the start to the `origin` of t
 Of a converged path, `points` and `tail` give the states and momenta, `gradient` the derivatives of the action, and
 `caveats` the doubts. `escape` gives the rate of each exit with its prefactor, to which `arrival` and `imports` add the
 effect of the end, and `establishment` that of the start. `mean_time` puts the rates into a Markov `chain`. `spectral`
-approximates the path on a network from eigenvectors instead. `periodic` finds the path and the time under periodic rates.
+approximates the path on a network from eigenvectors instead.
+
+`periodic` finds the path and the time under periodic rates.
 """

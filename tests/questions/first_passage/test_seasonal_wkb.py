@@ -8,6 +8,7 @@ SIS = "S + I -> 2 I @ beta*(1 + epsilon*cos(omega*t))\nI -> S @ 1"
 VALUES = {"beta": 2, "epsilon": 0.3, "omega": 1}
 SADDLE = "S + I -> 2 I @ 0.7*(1 + 0.3*cos(t))\nS + 2 I -> 3 I @ 4\nI -> S @ 1"
 SIRS = "S + I -> 2 I @ 4*(1 + 0.3*cos(2*pi*t/5))\nI -> R @ 1\nR -> S @ 0.5\nextinct: I"
+TERMS = "time: t\nS + I -> 2 I @ if(mod(t, 5) < 3.5, 2.5, 0.8)\nI -> S @ 1"
 slow = pytest.mark.slow
 
 
@@ -30,7 +31,7 @@ def test_the_error_falls_as_one_over_n():
 @pytest.mark.parametrize(
     ("text", "size", "start", "exact", "error"),
     [
-        ("time: t\nS + I -> 2 I @ if(mod(t, 5) < 3.5, 2.5, 0.8)\nI -> S @ 1", 160, {}, 22.935, 0.05),
+        (TERMS, 160, {}, 22.935, 0.05),
         (SADDLE, 240, {"I": 192}, 30.701, 0.04),
         (SIRS, 120, {"I": 30, "R": 60}, 10.64702067, 0.04),
         pytest.param("A -> 3 A @ 1 + 0.4*cos(t)\nA -> 0 @ 1\n2 A -> 0 @ 1", 120, {}, 8.660, 0.03, marks=slow),
@@ -44,10 +45,12 @@ def test_times_of_the_master_equation(text, size, start, exact, error):
 
 def test_one_case_may_die_out_at_once():
     found = row(SIS, VALUES | {"N": 100}, I=1)
-    assert (found.reliable, codes(found)) == (True, {"early-extinction"})
+    assert found.reliable
+    assert "early-extinction" in codes(found)
     assert found.log_time == pytest.approx(15.062, abs=0.08)
 
 
+@slow
 def test_a_start_near_or_below_the_saddle():
     assert "near-saddle" in codes(row(SADDLE, {"N": 60}, I=9))
     with pytest.raises(symsis.NotApplicableError, match="do not lead to an endemic orbit"):

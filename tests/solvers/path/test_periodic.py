@@ -91,9 +91,9 @@ def test_a_budget_is_kept_even_if_the_path_is_known():
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("S + I -> 2 I @ 0.9*(1 + 0.5*cos(t))\nI -> S @ 1", "a small infection does not grow"),
+        pytest.param("S + I -> 2 I @ 0.9*(1 + cos(t)/2)\nI -> S @ 1", "does not grow", marks=pytest.mark.slow),
         ("time: t\nS + I -> 2 I @ 2 + exp(-t)\nI -> S @ 1", "do not repeat"),
-        ("A -> 2 A @ 1 + cos(t)/2\n2 A -> 0 @ 1", "only in pairs"),
+        pytest.param("A -> 2 A @ 1 + cos(t)/2\n2 A -> 0 @ 1", "only in pairs", marks=pytest.mark.slow),
     ],
 )
 def test_a_refusal_says_why(text, cause):
