@@ -88,7 +88,8 @@ def _path(setup: Setup, weak: WeakForcing | None, watch: Watch) -> _Path:
         try:
             path = periodic_path(setup.system, watch, setup.given_state)
             notes = tuple(caveat.message for caveat in path.caveats)
-            return _Path(path.action, timed_periodic_path(path), phase_curvature(path), notes)
+            curvature = max(phase_curvature(path), 0 if weak is None else weak.response.curvature)
+            return _Path(path.action, timed_periodic_path(path), curvature, notes)
         except (NotApplicableError, MethodError) as error:
             watch.check("finding the periodic path")
             if weak is None or weak.swing > _WEAK:
@@ -96,8 +97,7 @@ def _path(setup: Setup, weak: WeakForcing | None, watch: Watch) -> _Path:
             notes = (f"the path is that of the mean rates, so the results may be off by {weak.swing:.0%}: {error}",)
     response = weak.response
     course = weak.course.delayed(response.best_phase * response.period / (2 * np.pi))
-    curvature = response.derivative(response.best_phase, 2)
-    return _Path(weak.path.action + response.least, course, curvature, (*weak.path.notes, *notes))
+    return _Path(weak.path.action + response.least, course, response.curvature, (*weak.path.notes, *notes))
 
 
 def _changes(model: Model) -> dict[tuple[str | None, str | None], list[sympy.Expr]]:
@@ -118,15 +118,12 @@ def _changes(model: Model) -> dict[tuple[str | None, str | None], list[sympy.Exp
 def _phases(size: float, curvature: float, weak: WeakForcing | None) -> tuple[Floats, float]:
     """The shares of runs at evenly spaced phases of the path, and the best phase.
 
-    They follow the response to weak forcing, scaled to the true curvature; without that, von Mises' distribution.
+    They follow the response to weak forcing or, without that, von Mises' distribution for this curvature.
     """
     if weak is None:
         shares = np.exp(size * curvature * (np.cos(2 * np.pi * np.arange(1 << 15) / (1 << 15)) - 1))
         return shares / shares.sum(), 0.0
-    response = weak.response
-    linear = response.derivative(response.best_phase, 2)
-    scale = float(np.clip(curvature / linear, 0.5, 2)) if min(curvature, linear) > 0 else 1.0
-    return response.weights(size * scale)[0], response.best_phase
+    return weak.response.weights(size)[0], weak.response.best_phase
 
 
 def _peaks(names: list[tuple[str | None, str | None]], responses: Floats, period: float) -> list[Campaign]:

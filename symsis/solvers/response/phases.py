@@ -75,6 +75,11 @@ class PhaseResponse:
         """The change of the action at the best phase."""
         return self.derivative(self.best_phase)
 
+    @property
+    def curvature(self) -> float:
+        """∂²δS/∂φ² at the best phase."""
+        return self.derivative(self.best_phase, 2)
+
     def weights(self, size: float) -> tuple[Floats, float]:
         """Weigh evenly spaced phases from 0 by exp(−N·δS). Return their shares, and ln of the mean weight."""
         sharpest = 2 * size * np.abs(self.terms) @ self._orders**2

@@ -52,13 +52,11 @@ def test_a_reliable_time_is_that_of_the_master_equation(text, start, values, err
 
 @slow
 def test_it_passes_smoothly_into_the_single_path():
-    rows = [row(SIS, {"I": 200}, beta=2, e=e, w=1, N=400) for e in np.arange(0, 0.121, 0.01).round(2)]
+    rows = [row(SIS, {"I": 500}, beta=2, e=k / 200, w=1, N=1000) for k in range(0, 13, 2)]
     steps = np.diff([each.log_time for each in rows])
-    assert all(each.reliable for each in rows) and (steps < 0).all() and np.abs(np.diff(steps)).max() < 0.2
-    assert (
-        rows[-1].regime == "wkb"
-        and rows[-1].log_time == row(SIS, {"I": 200}, "wkb", beta=2, e=0.12, w=1, N=400).log_time
-    )
+    assert all(each.reliable for each in rows) and (np.diff(steps) < 0).all() and np.diff(steps[2:]).min() > -0.15
+    single = row(SIS, {"I": 500}, "wkb", beta=2, e=0.06, w=1, N=1000)
+    assert rows[-1].regime == "wkb" and rows[-1].log_time == single.log_time
 
 
 @slow

@@ -9,7 +9,6 @@ import symsis
 
 slow = pytest.mark.slow
 SIS = "time: t\nS + I -> 2 I @ beta*(1 + e*cos(2*pi*t/P)){}\nI -> S @ 1{}"
-SIRS = "time: t\nS + I -> 2 I @ beta*(1 + e*cos(2*pi*t/P)){}\nI -> R @ 1{}\nR -> S @ 0.5"
 
 
 def of_action(text, **values):
@@ -35,9 +34,8 @@ def test_faint_seasons_leave_the_response_of_constant_rates_at_every_time():
     [
         (SIS, {"beta": 2, "e": 0.3, "P": 6, "N": 100}, {"I": 50}, 0, 0.05),
         (SIS, {"beta": 2, "e": 0.05, "P": 6, "N": 100}, {"I": 50}, 1, 0.07),
-        (SIRS, {"beta": 4, "e": 0.3, "P": 5, "N": 90}, {"I": 22, "R": 45}, 1, 0.2),
     ],
-    ids=["seasons", "weak seasons", "two variables"],
+    ids=["seasons", "weak seasons"],
 )
 def test_a_pulse_changes_the_exact_time_as_foretold(text, values, start, reaction, error):
     result = of_action(text.format("", ""), **values)

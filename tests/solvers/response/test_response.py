@@ -30,7 +30,7 @@ def test_a_cosine_gives_the_closed_form_and_a_bessel_function():
     response = response_of("S + I -> 2 I @ 2*(1 + 0.01*cos(t))\nI -> S @ 1")
     change = 0.01 * np.pi / (2 * np.sinh(np.pi))
     assert response.least == pytest.approx(-change, rel=1e-6)
-    assert response.derivative(response.best_phase, 2) == pytest.approx(change, rel=1e-6)
+    assert response.curvature == pytest.approx(change, rel=1e-6)
     assert response.weights(3000)[1] == pytest.approx(np.log(i0(3000 * change)), rel=1e-6)
 
 

@@ -62,7 +62,8 @@ class WeakLaw:
                 log_time, missing = log_time + self.size * (action - self.action), (1 - trust) * second
                 caveats += doubts
                 if (share := trust * self._sharpness(phase_curvature(path))) > 0:
-                    single, taken = periodic.wkb_row("", self.problem, self.watch), share
+                    single = periodic.wkb_row("", self.problem, self.watch)
+                    taken = share * (not any(c.serious and c.code == "weak-forcing" for c in single.caveats))
             except (NotApplicableError, MethodError):  # the estimate of what is missing stands
                 self.watch.check("finding the periodic path")
         if single is not None and single.log_time is not None:
@@ -78,10 +79,9 @@ class WeakLaw:
 
     def _sharpness(self, curvature: float) -> float:
         """The weight of the single path, from 0 to 1, given the curvature of its action in the phase."""
-        response = self.forcing.response
-        linear = response.derivative(response.best_phase, 2)
+        response, linear = self.forcing.response, self.forcing.response.curvature
         gain = response.weights(self.size * curvature / linear)[1] if curvature > linear > 0 else self.gain
-        return _ramp(self.size * curvature, _CONCENTRATED) * _ramp(gain, _GAIN)
+        return _ramp(self.size * max(curvature, linear), _CONCENTRATED) * _ramp(gain, _GAIN)
 
     def _errors(self, missing: float) -> dict[str, float]:
         """Estimate the size of each error of ln T, of which the higher orders of N·S make `missing`."""
