@@ -101,7 +101,7 @@ def timed_runs(
     """
     seconds = min(MAX_SECONDS / 30, 2 * _PROBES * options.error**2 * HOPELESS) if within is None else within / 4
     if quick:
-        seconds *= min(16 * _PROBES * options.error**2, 1)
+        seconds *= 8 * _PROBES * min(options.error, 0.05) ** 2
     limit = int(max(seconds, 0.1) / _PROBES / process.event_seconds) + 1
     events, variance = run_once(_probe, (process, limit), child(options.seed, 0, 1), options, "pilot run").tolist()
     _refuse_if_hopeless(process, math.log(trial_seconds(process, events) * variance), options, within, "about")

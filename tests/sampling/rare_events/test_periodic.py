@@ -56,6 +56,13 @@ def test_the_chain_times_only_the_runs_that_arrive():
     assert np.exp([answer.log_probability, answer.log_time]) == pytest.approx([0.25, 4])
 
 
+def test_a_bin_that_is_first_entered_as_the_cycle_ends_gets_its_weight():
+    chain = chain_of((0, 0, FIRST_BIN + 1, 1), (1, 1, FIRST_BIN + 1, 1), (1, 1, 0, 3))
+    visits = chain.visits(np.ones(1))
+    assert chain.carried(visits) == pytest.approx([0, visits[1, 1] / 4])
+    assert visits[1, 1] >= 1
+
+
 def test_a_chain_without_a_way_out_says_that_it_guessed():
     stay = FIRST_BIN + 1
     assert chain_of((0, 0, stay, 1), (0, 1, stay, 1), (1, 1, stay, 1)).answer().guessed == pytest.approx(1)
@@ -109,6 +116,13 @@ def test_work_beyond_the_time_budget_is_declined():
 
 
 @pytest.mark.slow
+def test_a_pathway_that_takes_longer_than_a_period():
+    found = split(process_of(SIS, {**SEASONS, "N": 1000}, {"I": 500}), 0.15)
+    assert found.value == pytest.approx(147.0126113, abs=3.5 * found.stderr)
+    assert not found.caveats
+
+
+@pytest.mark.slow
 def test_the_same_bits_on_any_number_of_workers():
     process = process_of(SIS, {**SEASONS, "N": 60}, {"I": 30})
     assert split(process, 0.1, workers=1) == split(process, 0.1, workers=3)
@@ -120,9 +134,9 @@ CASES = {
     "short": (SIS, {**SEASONS, "N": 20}, {"I": 10}),
     "one case": (SIS, {**SEASONS, "epsilon": 0.6, "N": 100}, {"I": 1}),
     "fast": (SIS, {"beta": 2, "epsilon": 0.9, "omega": 300, "N": 100}, {"I": 50}),
-    "trough": (SIS, {"beta": 2, "epsilon": 0.7, "omega": 0.3, "N": 500}, {"I": 250}),
+    "trough": (SIS, {"beta": 2, "epsilon": 0.7, "omega": 0.3, "N": 400}, {"I": 250}),
     "school": (SCHOOL, {"N": 200}, {"I": 100}),
-    "births": (OPEN, {"N": 300}, {"I": 33, "S": 100}),
+    "births": (OPEN, {"N": 90}, {"I": 10, "S": 30}),
     "rare loss": (SIS + "\ntarget: I >= 88", {**SEASONS, "N": 100}, {"I": 50}),
     "rare target": (SIS + "\ntarget: I >= 60", {"beta": 0.7, "epsilon": 0.5, "omega": 1, "N": 200}, {"I": 1}),
 }

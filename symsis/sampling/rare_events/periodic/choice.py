@@ -2,6 +2,7 @@
 
 import logging
 import math
+from contextlib import suppress
 from dataclasses import replace
 
 from symsis.caveats import Caveat
@@ -48,6 +49,9 @@ def split_time(
     if len(row) == 1:
         why = "" if row[0] < 0 else f", as {coordinates.names[int(row[0])]} changes so seldom"
         hint = "" if within is None else "; ask for it with --method ffs"
+        if within is None and not always:
+            with suppress(NotApplicableError):
+                return replace(direct.timed_runs(process, options, None), note=not_rare(process))
         raise NotApplicableError(f"even its pilot run would take more than {seconds:.2g} s{why}{hint}")
     numbers, row = unpacked(row)
     found = Findings(*numbers.tolist())

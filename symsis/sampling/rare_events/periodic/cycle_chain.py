@@ -164,6 +164,12 @@ class CycleChain:
             visits[k + 1] = totals(self.lasts[span], onward[span] * visits[k, self.firsts[span]], self.size)
         return visits
 
+    def carried(self, visits: Floats) -> Floats:
+        """Return the weight that these `visits` carry into each bin as a cycle ends, even into one never left."""
+        last = (self.when == self.steps - 1) & ~self.ending
+        flux = visits[-1, self.firsts[last]] * self.chances[last]
+        return totals(self.flows.ends[last] - FIRST_BIN, flux, self.size)
+
     def ages(self, step: float) -> Floats:
         """Return the mean time since the start of the runs at each node, if a step lasts so long. It is never 0."""
         visits = self.visits(np.ones(1))

@@ -213,7 +213,8 @@ class _CyclePilot:
 
     def _kept(self, guidance: Guidance, lightest: float) -> tuple[Mask, bool]:
         """Return the bins that may matter, and whether they are so many that only the likeliest are kept."""
-        kept, room = guidance.visits.max(axis=0) > lightest, int(0.7 * self.capacity)
+        weights = np.maximum(guidance.visits.max(axis=0), guidance.chain.carried(guidance.visits))
+        kept, room = weights > lightest, int(0.7 * self.capacity)
         if crowded := bool(kept.sum() > room):
             kept[np.argsort(-self._scores(guidance) * kept, kind="stable")[room:]] = False
         kept[: self.entries] = True
@@ -250,7 +251,7 @@ class _CyclePilot:
         needs, steps = 2 * narrow / max(narrow.sum(), 1e-300) + broad / max(broad.sum(), 1e-300), ensemble.cycle.steps
         # With fewer than this, weight would reach the light bins only in rare, heavy portions.
         # A long cycle needs more, as a round has only one or two.
-        enough = min(1 + steps / 25, 8) * guidance.importances.sum() ** 2 / steps
+        enough = min(1 + steps / 25, 6) * guidance.importances.sum() ** 2 / steps
         extra = min(max(enough, 3.0 * kept.sum(), 1000), self.most_walkers - _FEWEST * kept.sum())
         counts = np.minimum(extra * steps * needs / max(needs.sum(), 1e-300), self.most_walkers / 20)
         counts *= np.minimum(self.most_walkers / np.maximum(counts.sum(axis=1, keepdims=True), 1), 1)
@@ -262,7 +263,7 @@ class _CyclePilot:
             points=guidance.chain.points,
             target_counts=counts,
             mean_weights=guidance.visits,
-            walkers=self._reweighted(walkers, guidance.visits[0]),
+            walkers=self._reweighted(walkers, guidance.chain.carried(guidance.visits)),
         )
 
     def _reweighted(self, walkers: Walkers, weights: Floats) -> Walkers:
@@ -306,7 +307,9 @@ class _CyclePilot:
         rarity = float((spent / guidance.time * guidance.times_left).sum()) / guidance.time
         homes = [chain.visits(np.eye(k + 1)[k])[0].argmax() for k in range(1, self.entries)]
         unreached = any(guidance.stakes[0, k] > 100 and not visits[0, home] for k, home in enumerate(homes, 1))
-        ensemble = ensemble._replace(mean_weights=visits, walkers=self._reweighted(ensemble.walkers, visits[0]))
+        ensemble = ensemble._replace(
+            mean_weights=visits, walkers=self._reweighted(ensemble.walkers, chain.carried(visits))
+        )
         variance = float((guidance.importances**2 / ensemble.target_counts).sum())
         bins = np.flatnonzero(kept)
         walkers = ensemble.walkers.take(np.flatnonzero(kept[ensemble.walkers.bins]))
