@@ -97,7 +97,7 @@ class PeriodicTime:
         found += filter(None, [low_barrier(self.size * path.action)])
         if not course.to_saddle:
             times = course.forcing.origin + path.period * np.arange(3) / 3
-            dying = course.hamiltonian.spread(1.0 * (course.end(times)[:, course.start.size :] < 0).any(axis=0)) > 0
+            dying = course.hamiltonian.spread(course.end(times)[:, course.start.size :].min(axis=0)) < 0
             rests = course.hamiltonian.state(course.hamiltonian.split(course.end(times))[0]) * ~dying
             moments = zip(times.tolist(), rests, strict=True)
             found += [c for t, rest in moments for c in last_few_caveats(path.subsystem.system.at(t), rest, dying)][:1]

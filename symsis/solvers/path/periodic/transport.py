@@ -56,14 +56,14 @@ def period_flux(path: Course) -> PeriodFlux:
     effort, x, p, heading = hamiltonian.lagrangian(x, p)[knots], x[knots], p[knots], (h.p / x)[knots]
     before, left = path.action_before[knots] / path.action, path.action_after[knots]
     planes = np.searchsorted(before, PLANES)
-    inner = np.arange(max(np.searchsorted(before, 0.2) - 1, 0), np.searchsorted(before, 0.8) + 1)
+    inner = np.arange(max(int(np.searchsorted(before, 0.2)) - 1, 0), np.searchsorted(before, 0.8) + 1)
     first, last, slope, log_b = inner[0], len(left) - 1, np.zeros((size, size)), 0.0
     if path.to_saddle:  # the far tail of an error function along the saddle's unstable direction
         last = np.flatnonzero(left > _LEFT * path.action)[-1]
         slope, log_b = -np.outer(p[last], p[last] * x[last]) / (2 * left[last]), -np.log(4 * np.pi * left[last]) / 2
     own = path.start.slope(fine.knots[0])
     ahead, widening, clear_ahead = _carried(own, maps[: inner[-1]])
-    behind, narrowing, clear_behind = _carried(slope, np.linalg.inv(maps[first:last])[::-1])
+    behind, narrowing, clear_behind = _carried(slope, np.linalg.inv(maps[first:last]).astype(float)[::-1])
     back = np.arange(last, first - 1, -1)
     log_chance = log_b - (narrowing + logs[back] - logs[last]) / 2 + gained[last] - gained[back]
     log_a = (np.linalg.slogdet(own)[1] - widening[inner] - logs[inner]) / 2 + gained[inner]
