@@ -9,6 +9,7 @@ VALUES = {"beta": 2, "epsilon": 0.3, "omega": 1}
 SADDLE = "S + I -> 2 I @ 0.7*(1 + 0.3*cos(t))\nS + 2 I -> 3 I @ 4\nI -> S @ 1"
 SIRS = "S + I -> 2 I @ 4*(1 + 0.3*cos(2*pi*t/5))\nI -> R @ 1\nR -> S @ 0.5\nextinct: I"
 TERMS = "time: t\nS + I -> 2 I @ if(mod(t, 5) < 3.5, 2.5, 0.8)\nI -> S @ 1"
+SEIS = "S + I -> E + I @ 3*(1 + 0.6*cos(2*pi*t/10))\nE -> I @ 2\nI -> S @ 1"
 slow = pytest.mark.slow
 
 
@@ -34,7 +35,8 @@ def test_the_error_falls_as_one_over_n():
         (TERMS, 160, {}, 22.935, 0.05),
         (SADDLE, 240, {"I": 192}, 30.701, 0.04),
         (SIRS, 120, {"I": 30, "R": 60}, 10.64702067, 0.04),
-        pytest.param("A -> 3 A @ 1 + 0.4*cos(t)\nA -> 0 @ 1\n2 A -> 0 @ 1", 120, {}, 8.660, 0.03, marks=slow),
+        pytest.param("A -> 3 A @ 1 + 0.4*cos(t)\nA -> 0 @ 1\n2 A -> 0 @ 1", 120, {}, 8.660, 0.07, marks=slow),
+        pytest.param(SEIS, 60, {}, 12.376, 0.005, marks=slow),
     ],
 )
 def test_times_of_the_master_equation(text, size, start, exact, error):

@@ -81,6 +81,21 @@ def test_two_troughs_in_a_period_both_count():
     assert [caveat.code for caveat in two.caveats()] == ["several-paths"]
 
 
+@pytest.mark.slow
+def test_the_path_leaves_an_orbit_of_twice_the_period():
+    path = found("0 -> S @ 0.03\nS -> 0 @ 0.03\nS + I -> 2 I @ 3.1*(1 + cos(pi*t/7)/2)\nI -> 0 @ 1.03")
+
+    def growth(t, logs):
+        (s, i), beta = np.exp(logs), 3.1 * (1 + math.cos(math.pi * t / 7) / 2)
+        return [0.03 / s - 0.03 - beta * i, beta * s - 1.03]
+
+    first = path.times[0]
+    logs = solve_ivp(growth, (first, first + 28), np.log(path.x[0]), t_eval=first + 14 * np.arange(3), rtol=1e-9).y[1]
+    assert logs[2] == pytest.approx(logs[0], abs=0.01)
+    assert abs(logs[1] - logs[0]) > 0.1
+    assert path.course.start.period == pytest.approx(28)
+
+
 def test_a_budget_is_kept_even_if_the_path_is_known():
     found(SIS, beta=2, epsilon=0.3, omega=1)
     for epsilon in 0.3, 0.31:
