@@ -123,7 +123,7 @@ class TimedProcess(CoordinateProcess):
     def _stuck(self, states: States) -> Mask:
         """Mark the states in which no reaction can fire at any phase."""
         rest = np.tile(self._periodic_bounds, (len(states), 1))
-        return ~self._networks.bounding.rates(np.hstack([states, rest]))[:, : len(self.system.changes)].any(axis=1)
+        return self._networks.bounding.rates(np.hstack([states, rest]))[:, : len(self.system.changes)].sum(axis=1) == 0
 
     @cached_property
     def _periodic_bounds(self) -> Floats:

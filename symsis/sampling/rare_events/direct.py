@@ -258,5 +258,7 @@ def _batch(process: Process, item: tuple[np.random.SeedSequence, *tuple[int, ...
             f"it may never reach {process.system.target}"
         )
     times = walk.times[walk.order_parameters == 0]
-    parts = np.bincount(phase_parts(times, period), minlength=PHASE_BINS) if (period := _period(process)) else []
-    return np.array([len(times), times.sum(), np.square(times).sum(), walk.events, runs - len(times), *parts])
+    sums = np.array([len(times), times.sum(), np.square(times).sum(), walk.events, runs - len(times)])
+    if (period := _period(process)) is None:
+        return sums
+    return np.append(sums, np.bincount(phase_parts(times, period), minlength=PHASE_BINS))

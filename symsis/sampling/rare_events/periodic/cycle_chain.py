@@ -201,5 +201,5 @@ class CycleChain:
             return Answer(math.log(time), 0.0, shares, guessed / probability)
         aged = self.flows.aged + 1e-12 * self.flows.weights  # at the start all ages are 0
         second = CycleChain(self.flows._replace(weights=aged), self.steps, self.points)
-        time = float(flux @ (self.durations * self.at_ends(second.prospects, self.arriving * 1.0)))
+        time = float(flux @ (self.durations * self.at_ends(second.prospects, self.arriving.astype(float))))
         return Answer(math.log(time / probability), math.log(probability), shares, guessed / probability)

@@ -18,14 +18,14 @@ class Guidance:
 
     def __init__(self, chain: CycleChain, entries: int) -> None:
         self.chain = chain
-        gains = chain.durations * chain.at_ends(chain.prospects, chain.arriving * 1.0)
+        gains = chain.durations * chain.at_ends(chain.prospects, chain.arriving.astype(float))
         self.times_left = chain.sums(chain.by_node(chain.chances * gains))
         """The mean time from each node to the target, where a run that is lost counts as 0."""
         self.time = max(float(self.times_left[0, 0]), 1e-280)
         self._aims = [(gains, self.times_left, 0.0)]
         """For the time, and for the probability: what each link adds, the sum from each node, what a guess adds."""
         if (chain.flows.ends == LOSS).any():
-            self._aims.append((chain.arriving * 1.0, chain.prospects, 1.0))
+            self._aims.append((chain.arriving.astype(float), chain.prospects, 1.0))
         self.stakes = np.max([sums / max(sums[0, 0], 1e-280) for _, sums, _ in self._aims], axis=0)
         """What a run at each node adds to the answer, over what one from the start does."""
         self.sources = np.append(1, 0.1 / np.maximum(self.stakes[0, 1:entries], 1))

@@ -173,7 +173,7 @@ class _CyclePilot:
             )
             ensemble = self._allotted(ensemble, lockstep.walkers, guidance, kept)
             if same and sound and not rough and novel < 0.03 and np.abs(found - before).max() < 0.2 + 3 * error:
-                pace = (self.trials.events - events) / (chain.flows.walks @ chain.durations)
+                pace = (self.trials.events - events) / float(chain.flows.walks @ chain.durations)
                 seconds = (lockstep.seconds - started) / cycles
                 return self._finished(ensemble, guidance, answer, kept, pace, residences.max(), seconds)
             ensemble = self._regridded(ensemble, kept, axes, cycle)
