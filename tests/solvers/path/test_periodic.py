@@ -89,10 +89,10 @@ def test_the_path_leaves_an_orbit_of_twice_the_period():
         (s, i), beta = np.exp(logs), 3.1 * (1 + math.cos(math.pi * t / 7) / 2)
         return [0.03 / s - 0.03 - beta * i, beta * s - 1.03]
 
-    first = path.times[0]
-    logs = solve_ivp(growth, (first, first + 28), np.log(path.x[0]), t_eval=first + 14 * np.arange(3), rtol=1e-9).y[1]
-    assert logs[2] == pytest.approx(logs[0], abs=0.01)
-    assert abs(logs[1] - logs[0]) > 0.1
+    times = path.times[0] + np.arange(42)
+    years = solve_ivp(growth, times[[0, -1]], np.log(path.x[0]), t_eval=times, rtol=1e-9, atol=1e-9).y[1].reshape(3, 14)
+    assert years[2] == pytest.approx(years[0], abs=0.01)
+    assert np.abs(years[1] - years[0]).max() > 0.5
     assert path.course.start.period == pytest.approx(28)
 
 
