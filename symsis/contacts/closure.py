@@ -1,7 +1,8 @@
 """Adding the faces of groups, and filling cliques.
 
 A listed group keeps its weight. An added face takes the largest weight of the listed groups that hold it, and an
-added clique the smallest weight of its links.
+added clique the smallest weight of its links. In timed contacts the weight of a face, listed or not, is instead the
+number of instants at which all its nodes were in contact.
 """
 
 import itertools
@@ -11,23 +12,31 @@ from collections.abc import Iterator
 import numpy as np
 
 from symsis.arrays import Ints
+from symsis.contacts.instants import Meetings
 from symsis.contacts.rows import both_ways, joined, merged, spans
 from symsis.contacts.structure import Contacts, Groups
 from symsis.errors import InputError
 
 MAX_ADDED_MEMBERS = 60_000_000
 """The limit on the members of all added faces, or all cliques: a link has two members, a triangle three."""
+MAX_TIMED_FACES = 200_000_000
+"""The limit on the faces of timed contacts, each counted at every instant at which it meets."""
 _CHUNK = 500_000
 
 
-def with_faces(contacts: Contacts, max_size: int) -> Contacts:
-    """Add every subset, of two to `max_size` nodes, of every group."""
+def with_faces(contacts: Contacts, max_size: int, meetings: Meetings | None = None) -> Contacts:
+    """Add every subset, of two to `max_size` nodes, of every group.
+
+    If the groups are the maximal cliques of `meetings`, all up to that size are weighted by how often they met.
+    """
     shapes = [(size, face) for size in contacts.groups for face in range(2, min(size, max_size + 1))]
     total = 0
     for size, face in shapes:
         total += len(contacts.groups[size].weights) * math.comb(size, face) * face
         _check_limit(total, "faces", max_size)
     groups = dict(contacts.groups)
+    if meetings is not None and shapes:
+        return Contacts(contacts.labels, dict(sorted((groups | _times_met(meetings, max_size)).items())))
     for face in {face for _, face in shapes}:
         parts = [_faces(larger, face) for size, larger in contacts.groups.items() if size > face]
         added = merged(*joined(*parts), np.maximum)
@@ -36,9 +45,9 @@ def with_faces(contacts: Contacts, max_size: int) -> Contacts:
     return Contacts(contacts.labels, dict(sorted(groups.items())), contacts.directed)
 
 
-def with_cliques(contacts: Contacts, max_size: int) -> Contacts:
+def with_cliques(contacts: Contacts, max_size: int, meetings: Meetings | None = None) -> Contacts:
     """Add the faces, then every set of up to `max_size` nodes that are all linked, in whichever direction."""
-    contacts = with_faces(contacts, max_size)
+    contacts = with_faces(contacts, max_size, meetings)
     if 2 not in contacts.groups or max_size < 3:
         return contacts
     # With each link pointing to its end of higher degree, no node has more than √(2·links) to follow.
@@ -57,6 +66,29 @@ def with_cliques(contacts: Contacts, max_size: int) -> Contacts:
     for size in sorted(by_size):
         _add(groups, joined(*by_size.pop(size)))
     return Contacts(contacts.labels, dict(sorted(groups.items())), contacts.directed)
+
+
+def _times_met(meetings: Meetings, max_size: int) -> dict[int, Groups]:
+    """Count, for each set of up to `max_size` nodes, the instants at which all its pairs were in contact.
+
+    Adding the weights of the maximal cliques that hold it would count an instant twice where two of them overlap.
+    """
+    node, pairs = meetings.unfolded()
+    links = Groups(pairs, np.ones(len(pairs)))
+    larger = _CliqueSearch(links, len(node), max_size).cliques(links) if max_size > 2 else iter(())
+    by_size: dict[int, list[Groups]] = {}
+    total = 0
+    for members, weights in itertools.chain([links], larger):
+        if (total := total + len(weights)) > MAX_TIMED_FACES:
+            raise InputError(
+                f"faces of up to {max_size} nodes meet more than {MAX_TIMED_FACES:,} times in all, which is the "
+                "limit; lower --max-size, or use --groups as-given"
+            )
+        parts = by_size.setdefault(members.shape[1], [])
+        parts.append(merged(node[members], weights, np.add))
+        if sum(len(part.weights) for part in parts) > 2 * len(parts[0].weights):
+            parts[:] = [merged(*joined(*parts), np.add)]
+    return {size: merged(*joined(*parts), np.add) for size, parts in by_size.items()}
 
 
 def _check_limit(members: int, kind: str, max_size: int) -> None:

@@ -1,6 +1,7 @@
 """Turning timed contacts into groups: nodes that are all in contact at one instant form a group."""
 
 from array import array
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,24 @@ from symsis.errors import InputError
 
 MAX_CLIQUES_AT_ONCE = 200_000
 """The limit on the maximal cliques among nodes that are connected at one instant."""
+
+
+class Meetings(NamedTuple):
+    """Timed contacts as they were recorded: the two nodes `pairs[k]` met at `instants[k]`."""
+
+    instants: Ints
+    pairs: Ints
+
+    def unfolded(self) -> tuple[Ints, Ints]:
+        """Make one graph of all instants, with a vertex for each node at each instant at which it meets another.
+
+        Return the node of each vertex, and the sorted links. Within an instant, vertices ascend as their nodes do.
+        """
+        proper = self.pairs[:, 0] != self.pairs[:, 1]
+        base = int(self.pairs.max()) + 1
+        keys = self.instants[proper, None].astype(np.int64) * base + np.sort(self.pairs[proper], axis=1)
+        vertices, ends = np.unique(keys, return_inverse=True)
+        return vertices % base, merged(ends.reshape(-1, 2)).members
 
 
 def maximal_cliques(instants: Ints, pairs: Ints) -> tuple[Ints, Ints]:
@@ -23,12 +42,7 @@ def maximal_cliques(instants: Ints, pairs: Ints) -> tuple[Ints, Ints]:
     loops = pairs[:, 0] == pairs[:, 1]
     sizes, members = [np.full(loops.sum(), 2)], [pairs[loops].ravel()]
     if not loops.all():
-        # One graph holds all instants: its vertices are the pairs (instant, node).
-        base = int(pairs.max()) + 1
-        keys = instants[~loops, None].astype(np.int64) * base + np.sort(pairs[~loops], axis=1)
-        vertices, ends = np.unique(keys, return_inverse=True)
-        node = vertices % base
-        links = merged(ends.reshape(-1, 2)).members
+        node, links = Meetings(instants, pairs).unfolded()
         graph = coo_array((np.ones(len(links), dtype=bool), tuple(links.T)), shape=(len(node), len(node)))
         _, component = csgraph.connected_components(graph, directed=False)
         owner = component[links[:, 0]]
