@@ -1,4 +1,4 @@
-"""Five papers and two studies, worked through with the public interface of symsis."""
+"""Five papers and three studies, worked through with the public interface of symsis."""
 
-PAPERS = ("guo", "chen", "leng", "matamalas", "hindes", "complexes", "realistic")
+PAPERS = ("guo", "chen", "leng", "matamalas", "hindes", "complexes", "realistic", "seasons")
 """Each is a module with a `TITLE` and a function `write(paper)`."""

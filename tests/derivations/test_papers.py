@@ -9,7 +9,7 @@ from derivations.hindes_paths import NO_SCHOOL
 from derivations.leng_networks import NO_COAUTHORS
 
 DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
-NOT_TESTED = {"guo": 0, "chen": 0, "leng": 6, "matamalas": 0, "hindes": 9, "complexes": 1, "realistic": 1}
+NOT_TESTED = dict.fromkeys(PAPERS, 0) | {"leng": 6, "hindes": 9, "complexes": 1, "realistic": 1}
 """At the quick size. A check that lost its power to decide would add to these, and so must not pass unnoticed."""
 QUICKEST = ("guo", "realistic")
 NEED_DATA = (NO_SCHOOL, NO_COAUTHORS)

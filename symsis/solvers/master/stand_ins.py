@@ -31,7 +31,7 @@ class StandIns(NamedTuple):
 
 def held_if_constant(system: System) -> System:
     """The system with plain constant rates if, at its values, none of them changes in time; else itself."""
-    return system.frozen() if system.in_time is not None and not system.in_time.drivers else system
+    return system if system.varies or system.in_time is None else system.frozen()
 
 
 def stand_ins(system: System) -> StandIns:
