@@ -35,26 +35,46 @@ def reintroducing_reaction(reactions: Sequence[Reaction], absent: Collection[str
 def absorbing_sets(reactions: Sequence[Reaction], species: Sequence[str]) -> list[tuple[str, ...]] | None:
     """Return the minimal sets of species that can fall to zero and then stay there, smallest first.
 
-    The search is breadth first, from single species. If a reaction reintroduces a set, the set is enlarged in turn by
-    each species on which that reaction depends. The result is None if more than `MAX_SETS_TRIED` sets are needed.
+    The search is breadth first, from single species. If a reaction reintroduces a set, the set is enlarged in each way
+    that can stop that reaction. The result is None if more than `MAX_SETS_TRIED` sets are needed.
     """
     found: list[frozenset[str]] = []
-    level = {frozenset([name]) for name in species}
+    waiting = {frozenset([name]) for name in species}
     tried = 0
-    while level:
-        larger: set[frozenset[str]] = set()
+    while waiting:
+        smallest = min(map(len, waiting))
+        level = {absent for absent in waiting if len(absent) == smallest}
+        waiting -= level
         for absent in level:
             if any(known <= absent for known in found):
                 continue
             if (tried := tried + 1) > MAX_SETS_TRIED:
                 return None
-            reaction = reintroducing_reaction(reactions, absent)
-            if reaction is None:
+            if (reaction := reintroducing_reaction(reactions, absent)) is None:
                 found.append(absent)
-                continue
-            involved = {symbol.name for symbol in reaction.rate.free_symbols} | set(reaction.reactants)
-            larger |= {absent | {name} for name in species if name in involved and name not in absent}
-        level = larger
+            else:
+                waiting.update(_enlarged(absent, reaction, species))
     reachable = [absent for absent in found if any(sum(r.change(name) for name in absent) < 0 for r in reactions)]
     sets = [tuple(name for name in species if name in absent) for absent in reachable]
     return sorted(sets, key=lambda names: (len(names), [species.index(name) for name in names]))
+
+
+def read_by(reaction: Reaction, species: Sequence[str]) -> list[str]:
+    """Return the species on which a reaction depends: its reactants, and those in its rate."""
+    involved = {symbol.name for symbol in reaction.rate.free_symbols} | set(reaction.reactants)
+    return [name for name in species if name in involved]
+
+
+def _enlarged(absent: frozenset[str], reaction: Reaction, species: Sequence[str]) -> list[frozenset[str]]:
+    """Return larger sets, such that any set of absent species which holds `absent` and stops the reaction holds one.
+
+    For a rate S·(I + A + H) they add either S, or all of I, A and H at once, and no part of that sum is tried.
+    """
+    involved = [name for name in read_by(reaction, species) if name not in absent]
+    enough = [name for name in involved if vanishes_without(reaction, absent | {name})]
+    rest = frozenset(involved) - set(enough)
+    larger = [absent | {name} for name in enough]
+    if len(rest) < 2 or not vanishes_without(reaction, absent | rest):
+        return larger
+    needed = {name for name in rest if not vanishes_without(reaction, absent | rest - {name})}
+    return larger + ([absent | needed] if needed else [absent | {name} for name in rest])

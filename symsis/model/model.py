@@ -14,6 +14,7 @@ from symsis.model.reaction import Reaction, by_name, with_species
 from symsis.model.scaling import LargeN, large_n
 from symsis.model.symbols import SIZE, Number, count, exact, parameter
 from symsis.model.target import Target
+from symsis.model.transmission import infections
 from symsis.model.writing import formula_text, reaction_text
 from symsis.names import canonical
 
@@ -33,7 +34,8 @@ class Model:
     values
         Defaults of parameters and of N, and initial counts of species. A count may be an expression in N.
     extinct
-        The species that die out. By default the one minimal set that stays at zero once there.
+        The species that die out. By default the one minimal set that stays at zero once there or, of several, the
+        one that is transmitted.
     target
         The `target` of another model. To give one in words, pass it to `passage` or `load_model`.
     time
@@ -231,6 +233,20 @@ class Model:
         other.observed = {key: formula.xreplace(number) for key, formula in self.observed.items()}
         return other
 
+    def with_reactions(self, reactions: Iterable[Reaction], values: Mapping[str, sympy.Rational]) -> "Model":
+        """Return a model of the same species with other rates and no events, in which the same species die out.
+
+        Parameters that no rate uses any more are dropped. In the initial counts they take these `values`.
+        """
+        reactions = tuple(reactions)
+        used = {symbol.name for reaction in reactions for symbol in reaction.rate.free_symbols}
+        unused, time = set(self.rate_parameters) - used, self.time if self.time in used else None
+        other = self._rebuilt(reactions, unused, events=(), time=time, extinct=self.infected or None)
+        numbers = {parameter(name): value for name, value in {**self.defaults, **values}.items() if name in unused}
+        other.initial = {name: amount.xreplace(numbers) for name, amount in other.initial.items()}
+        other.start_formulas = {name: amount.xreplace(numbers) for name, amount in other.start_formulas.items()}
+        return other
+
     def _rebuilt(self, reactions: Iterable[Reaction], unused: Collection[str] = (), **changed: Any) -> "Model":
         """Return a model that differs in its reactions or the `changed` keywords, and lacks the `unused` names."""
         values = {name: value for name, value in (self.defaults | self.initial).items() if name not in unused}
@@ -297,19 +313,34 @@ class Model:
         ]
         return [names for names in sets or () if names not in supplied] or sets
 
-    @property
+    @cached_property
+    def _infections(self) -> list[tuple[str, ...]]:
+        """Where there are several candidates for `extinct`, those that are transmitted, as I is in SIR and S is not."""
+        sets = self._absorbing or []
+        return infections(self.reactions, self.species, sets) if len(sets) > 1 else []
+
+    @cached_property
     def infected(self) -> tuple[str, ...]:
         """The species that die out, like `extinct`, but an empty tuple where that would raise an error."""
-        return self._absorbing[0] if self._absorbing and len(self._absorbing) == 1 else ()
+        if self._absorbing and len(self._absorbing) == 1:
+            return self._absorbing[0]
+        if len(self._infections) != 1:
+            return ()
+        # A total is named after the species that its law removes. Only the user's own choice may rename a parameter.
+        before, after = (conservation_laws(self.changes, self.species, keep) for keep in ((), self._infections[0]))
+        totals = [sympy.Tuple(*(law.share for law in laws)).free_symbols for laws in (before, after)]
+        return self._infections[0] if totals[0] == totals[1] else ()
 
     @property
     def extinct(self) -> tuple[str, ...]:
         """The species that die out: those declared, or else the one minimal set that stays at zero once there.
 
+        Of several such sets it is the one that is transmitted to hosts, as I is in SIR.
+
         Raises
         ------
         NotApplicableError
-            If none were declared and the model has no such set, or several; or if an event can bring them back.
+            If none were declared and the model has no such set, or several rivals; or if an event can bring them back.
         """
         for event in (event for event in self.events if event.brings_back(self.infected)):
             names = " + ".join(self.infected)
@@ -326,7 +357,7 @@ class Model:
                 "the model has no absorbing state: no species can fall to zero and stay there; "
                 "`passage --target` gives the time until any other state is reached"
             )
-        choices = " or ".join(f"'extinct: {', '.join(names)}'" for names in self._absorbing[:12])
+        choices = " or ".join(f"'extinct: {', '.join(names)}'" for names in (self._infections or self._absorbing)[:12])
         raise NotApplicableError(f"several sets of species can die out; use --extinct, or add a line: {choices}")
 
     def _checked_extinct(self, names: Sequence[str]) -> tuple[str, ...]:
