@@ -6,7 +6,7 @@ from typing import Any
 
 from symsis.errors import InputError
 
-READING = ("layout", "groups", "max_size", "unweighted", "directed")
+READING = ("layout", "groups", "max_size", "unweighted", "directed", "weight")
 
 
 def pairs(words: Iterable[str], example: str) -> dict[str, str]:

@@ -66,6 +66,7 @@ READING = together(
         help="Add the faces of each group, or fill every clique.",
     ),
     click.option("--max-size", type=int, metavar="N", help="The largest face or clique to add."),
+    click.option("--weight", metavar="NAME", help="The column or attribute that holds the weights."),
     click.option("--unweighted", is_flag=True, help="Ignore the weights in the file."),
     click.option("--directed", is_flag=True, help="Each link acts from its first node on its second."),
 )

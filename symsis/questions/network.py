@@ -105,6 +105,7 @@ def network(
     max_size: int | None = None,
     unweighted: bool = False,
     directed: bool = False,
+    weight: str | None = None,
 ) -> Network:
     """Describe a contact structure: its nodes, components, groups by size and largest eigenvalue.
 
@@ -112,7 +113,7 @@ def network(
     ----------
     file
         A file, a graph, or any other source that `load_network` takes.
-    layout, groups, max_size, unweighted, directed
+    layout, groups, max_size, unweighted, directed, weight
         How to read it, as in `load_network`.
 
     Returns
@@ -133,7 +134,7 @@ def network(
     (2.0, 1)
     """
     contacts = load_network(
-        file, layout=layout, groups=groups, max_size=max_size, unweighted=unweighted, directed=directed
+        file, layout=layout, groups=groups, max_size=max_size, unweighted=unweighted, directed=directed, weight=weight
     )
     about: Record = {"file": Path(file).name} if isinstance(file, str | os.PathLike) else {}
     sizes = np.bincount(_components(contacts))

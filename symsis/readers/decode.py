@@ -1,14 +1,18 @@
 """The one place where a file becomes text, however it was saved."""
 
+import bz2
 import codecs
 import gzip
 import io
+import lzma
+import math
 import os
 import re
 import warnings
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 from symsis.errors import InputError, SymsisWarning
 from symsis.files import FilePath
@@ -17,6 +21,14 @@ MAX_FILE_BYTES = 2**30
 """The limit on the size of a file, after decompression."""
 _MAX_GZIP_RATIO = 1032
 """The most bytes that one byte of gzip can stand for."""
+_MAX_XZ_MEMORY = 2**28
+"""What the dictionary of an xz file may take; the strongest preset needs a quarter of it."""
+_COMPRESSIONS: dict[str, tuple[re.Pattern[bytes], Callable[..., Any]]] = {
+    "gzip": (re.compile(b"\x1f\x8b"), gzip.open),
+    "bzip2": (re.compile(b"BZh[1-9](?:1AY&SY|\x17rE8P)"), bz2.open),
+    "xz": (re.compile(b"\xfd7zXZ\0"), lzma.open),
+}
+_COMPRESSED_ENDING = re.compile(r"\.(?:gz|bz2|xz)$", re.IGNORECASE)
 
 _BYTE_ORDER_MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -29,8 +41,14 @@ _ARCHIVES = {
     b"\xd0\xcf\x11\xe0": "an Office document",
     b"%PDF": "a PDF",
     b"{\\rtf": "rich text",
-    b"BZh9": "compressed with bzip2",
-    b"\xfd7zXZ": "compressed with xz",
+    b"\x28\xb5\x2f\xfd": "compressed with zstd",
+    b"7z\xbc\xaf": "a 7z archive",
+    b"\x89HDF": "HDF5",
+    b"PAR1\x15": "Parquet",
+    **dict.fromkeys([b"RDX2\n", b"RDX3\n", b"X\n\0\0\0"], "R's own format"),
+    **{
+        bytes([0x80, protocol]): "a Python pickle, which is never opened as it can run code" for protocol in range(2, 6)
+    },
 }
 _GARBLED = re.compile("[¡-ÿ]{4,20}")
 """What the code pages of other scripts look like in Windows-1252."""
@@ -39,21 +57,51 @@ _WHITESPACE |= {"\u200b": "", "\ufeff": ""}
 
 
 def read_bytes(path: FilePath, limit: int = MAX_FILE_BYTES) -> bytes:
-    """Read a file, and unpack it if it is gzip. Content of more than `limit` bytes raises an `InputError`."""
+    """Read a file, and unpack it if it is gzip, bzip2 or xz. More than `limit` bytes raise an `InputError`."""
     try:
         with Path(path).open("rb") as file:
-            source = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
-            if file.seekable() and os.fstat(file.fileno()).st_size * (1 if source is file else _MAX_GZIP_RATIO) > limit:
-                for _ in _chunks(source, limit, path):  # measured before any of it is kept
-                    pass
-                source.seek(0)
-            content = io.BytesIO()
-            content.writelines(_chunks(source, limit, path))
-            return content.getvalue()
-    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
-        raise InputError(f"{path}: the gzip file is damaged ({error})") from None
+            return _content(file, os.fstat(file.fileno()).st_size, limit, path)
     except OSError as error:
         raise InputError(f"cannot read {path}: {(error.strerror or str(error)).lower()}") from None
+
+
+def decompressed(data: bytes, source: str) -> bytes:
+    """Unpack bytes as `read_bytes` does a file. Errors name the `source`."""
+    if not any(start.match(data) for start, _ in _COMPRESSIONS.values()):
+        return data
+    return _content(io.BufferedReader(io.BytesIO(data)), len(data), MAX_FILE_BYTES, source)
+
+
+def plain_name(name: str) -> str:
+    """Return the name of a file without an ending such as .gz."""
+    return _COMPRESSED_ENDING.sub("", name)
+
+
+def too_large(source: FilePath, limit: int) -> InputError:
+    """Make the error for content of more than `limit` bytes."""
+    return InputError(f"{source} holds more than the limit of {limit / 2**20:,.0f} MiB")
+
+
+def _content(file: io.BufferedReader, size: int, limit: int, path: FilePath) -> bytes:
+    """Read and unpack an open file of `size` bytes. If it may exceed the limit, it is measured before any is kept."""
+    head = file.peek(64)
+    kind = next((kind for kind, (start, _) in _COMPRESSIONS.items() if start.match(head)), None)
+    most = size if kind is None else size * _MAX_GZIP_RATIO if kind == "gzip" else math.inf
+    try:
+        if kind == "xz":
+            lzma.LZMADecompressor(memlimit=_MAX_XZ_MEMORY).decompress(head, 1)
+        source = file if kind is None else _COMPRESSIONS[kind][1](file)
+        if file.seekable() and most > limit:
+            for _ in _chunks(source, limit, path):
+                pass
+            source.seek(0)
+        content = io.BytesIO()
+        content.writelines(_chunks(source, limit, path))
+        return content.getvalue()
+    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+        if getattr(error, "errno", None):  # a fault of the disk, not of the content
+            raise
+        raise InputError(f"{path}: the {kind} file is damaged ({error})") from None
 
 
 def _chunks(file: io.BufferedIOBase, limit: int, path: FilePath) -> Iterator[bytes]:
@@ -61,7 +109,7 @@ def _chunks(file: io.BufferedIOBase, limit: int, path: FilePath) -> Iterator[byt
     size = 0
     while chunk := file.read(2**22):
         if (size := size + len(chunk)) > limit:
-            raise InputError(f"{path} holds more than the limit of {limit / 2**20:,.0f} MiB")
+            raise too_large(path, limit)
         yield chunk
 
 
@@ -73,6 +121,8 @@ def decode(data: bytes, source: FilePath = "the file") -> str:
     for start, kind in _ARCHIVES.items():
         if data.startswith(start):
             raise InputError(f"{source} is {kind}; save it as plain text")
+    if data[257:263] in (b"ustar\0", b"ustar ") and b"\0" in data[:100]:
+        raise InputError(f"{source} is a tar archive; unpack it, and name one of its files")
     encoding = _encoding(data)
     try:
         text = data.decode(encoding)
@@ -112,8 +162,3 @@ def _encoding(data: bytes) -> str:
     if max(even, odd) > min(len(data), 4096) // 4:  # UTF-16 without a mark: every other byte is zero
         return "utf-16-be" if even > odd else "utf-16-le"
     return "utf-8"
-
-
-def read_text(path: FilePath) -> str:
-    """Read a file, gzipped or not, as text in whichever encoding `decode` finds."""
-    return decode(read_bytes(path), path)

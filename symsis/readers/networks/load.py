@@ -5,17 +5,19 @@ import os
 import warnings
 from collections import Counter
 from pathlib import Path
+from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from symsis.arrays import Floats, Mask
 from symsis.contacts.assemble import Redundancy, assemble
 from symsis.contacts.closure import with_cliques, with_faces
+from symsis.contacts.instants import Meetings
 from symsis.contacts.rows import merged
 from symsis.contacts.structure import Contacts, Groups, counted
 from symsis.errors import InputError, SymsisWarning, suggestion, whole_number
-from symsis.readers.decode import read_text
-from symsis.readers.networks.formats.detect import read_listing
+from symsis.readers.networks.formats.detect import NetworkFile
 from symsis.readers.networks.formats.listing import FormatError, Listing
 from symsis.readers.networks.formats.objects import read_object
 from symsis.readers.networks.formats.table import read_table
@@ -23,6 +25,8 @@ from symsis.readers.networks.formats.table import read_table
 LAYOUTS = ("edges", "groups", "contacts")
 GROUPINGS = ("as-given", "faces", "cliques")
 _MERGED = [Redundancy.REPEAT, Redundancy.REVERSE, Redundancy.UNEQUAL_REVERSE]
+_MEETINGS: WeakKeyDictionary[Contacts, Meetings] = WeakKeyDictionary()
+"""Who met when, for timed contacts that were loaded as given, in case their faces are asked for later."""
 
 
 def load_network(
@@ -33,6 +37,7 @@ def load_network(
     max_size: int | None = None,
     unweighted: bool = False,
     directed: bool = False,
+    weight: str | None = None,
 ) -> Contacts:
     """Read a network, hypergraph or simplicial complex from a file or from another library's object.
 
@@ -41,9 +46,9 @@ def load_network(
     Parameters
     ----------
     source
-        A file (an edge list, one group a line, timed contacts, GML, GraphML, Pajek, Matrix Market, HIF [1]_ or XGI's
-        JSON, told apart by content), a NetworkX graph, a SciPy or NumPy adjacency matrix, an XGI object, a pandas
-        table or a list of tuples.
+        A file (an edge list, one group a line, timed contacts, a workbook, a graph file such as GraphML, GEXF or DOT,
+        a matrix of NumPy, SciPy or MATLAB, or HIF [1]_, told apart by content and compressed or not), a NetworkX graph,
+        a SciPy or NumPy adjacency matrix, an XGI object, a pandas table or a list of tuples.
     layout
         What the rows of a table are, where that is ambiguous: "edges" (i j weight), "groups" or "contacts" (t i j).
     groups
@@ -55,6 +60,9 @@ def load_network(
         Ignore the weights.
     directed
         Read each link as acting from its first node on its second, where the source does not say.
+    weight
+        The name of the column or attribute that holds the weights, or of the matrix in a .npz or .mat file. By default
+        "weight", or else "value".
 
     Returns
     -------
@@ -70,7 +78,7 @@ def load_network(
     Warns
     -----
     SymsisWarning
-        If something was ignored or guessed, such as an unused column or a title.
+        If something was ignored or guessed, such as an unused column or a title, or NetworkX would take other weights.
 
     References
     ----------
@@ -86,22 +94,31 @@ def load_network(
         if value is not None and value not in known:
             raise InputError(f"--{option} is one of {', '.join(known)}, not '{value}'{suggestion(str(value), known)}")
     size = 3 if max_size is None else whole_number(max_size, "--max-size", 2)
+    if weight is not None and not (isinstance(weight, str) and weight):
+        raise InputError(f"--weight is the name of a column or attribute, not {weight!r}")
+    if weight is not None and unweighted:
+        raise InputError("--weight and --unweighted contradict each other; give one")
     if isinstance(source, Contacts):
+        if weight is not None:
+            raise InputError("--weight does not apply to a structure that is loaded already; give it with the file")
         if directed and not source.directed:
             raise InputError("these links are undirected, so --directed does not apply")
-        return _with_added_groups(_without_weights(source) if unweighted else source, groups, size)
-    is_path = isinstance(source, str | os.PathLike)
+        contacts = _without_weights(source) if unweighted else source
+        return _with_added_groups(contacts, groups, size, _MEETINGS.get(contacts))
     name = str(os.fspath(source)) if isinstance(source, str | os.PathLike) else f"the {type(source).__name__}"
-    text = [read_text(name)] if is_path else []  # handed on, so that it is freed once read
+    file = NetworkFile(name) if isinstance(source, str | os.PathLike) else None
     try:
-        if is_path:
-            listing = read_listing(text.pop(), name, layout, weighted=not unweighted)
+        if file:
+            listing = file.listing(layout, weighted=not unweighted, weight=weight)
         else:
-            listing = _read_object(source, layout, not unweighted)
+            listing = _read_object(source, layout, not unweighted, weight)
         contacts, tally = _assembled(listing, unweighted, directed)
         remarks, grouping = listing.remarks, groups or ("faces" if listing.simplicial else "as-given")
+        meetings = None if unweighted else listing.meetings
         del listing
-        contacts = _with_added_groups(contacts, grouping, size)
+        if meetings is not None:
+            _MEETINGS[contacts] = meetings
+        contacts = _with_added_groups(contacts, grouping, size, meetings)
     except InputError as error:
         raise InputError(f"{name}{',' if isinstance(error, FormatError) else ':'} {error}") from None
     for remark in remarks:
@@ -110,12 +127,20 @@ def load_network(
     return contacts
 
 
-def _read_object(source: object, layout: str | None, weighted: bool) -> Listing:
+def _read_object(source: object, layout: str | None, weighted: bool, weight: str | None) -> Listing:
     """List the entries of an object in memory. A pandas table goes through CSV, so that its header is understood."""
-    if hasattr(source, "to_csv") and hasattr(source, "columns"):
-        named = all(isinstance(column, str) for column in source.columns)
-        return read_table(source.to_csv(index=False, header=named, lineterminator="\n"), layout, weighted=weighted)
-    return read_object(source, layout)
+    if not (hasattr(source, "to_csv") and hasattr(source, "columns")):
+        return read_object(source, layout, weight)
+    frame: Any = source
+    numbered = list(frame.columns) == list(range(len(frame.columns)))
+    if list(frame.index) == list(frame.columns) and not numbered and layout is None:  # an adjacency matrix
+        text = frame.to_csv(index_label="", lineterminator="\n")
+    elif numbered and len(frame.columns) == 2:  # under a header, so that a first link 0,1 is not taken for one
+        text = frame.to_csv(index=False, header=["source", "target"], lineterminator="\n")
+    else:
+        named = all(isinstance(column, str) for column in frame.columns)
+        text = frame.to_csv(index=False, header=named, lineterminator="\n")
+    return read_table(text, layout, weighted=weighted, weight=weight)
 
 
 def _assembled(listing: Listing, unweighted: bool, directed: bool) -> tuple[Contacts, Counter[Redundancy]]:
@@ -141,7 +166,9 @@ def _assembled(listing: Listing, unweighted: bool, directed: bool) -> tuple[Cont
         contacts = _undirected_if_symmetric(contacts, listing.remarks)
     links = len(contacts.groups[2].weights) if 2 in contacts.groups else 0
     if listing.called_directed and not contacts.directed and tally[Redundancy.REVERSE] < links:
-        listing.remarks.append("a comment calls it directed, but its links act both ways unless you give --directed")
+        listing.remarks.append(f"{listing.sign_of_direction}, but its links act both ways unless you give --directed")
+    if not unweighted:
+        listing.remarks += listing.weight_remarks + _on_parallel_links(listing, tally)
     if listing.occurrences:
         del tally[Redundancy.REPEAT]
     if unequal := tally[Redundancy.UNEQUAL_REVERSE]:
@@ -150,6 +177,20 @@ def _assembled(listing: Listing, unweighted: bool, directed: bool) -> tuple[Cont
             + ("; --directed keeps them apart" if listing.directed is None else "")
         )
     return contacts, tally
+
+
+def _on_parallel_links(listing: Listing, tally: Counter[Redundancy]) -> list[str]:
+    """Remark on the parallel links of a multigraph that count once here, since NetworkX adds them all up."""
+    repeats = tally[Redundancy.REPEAT] if listing.weights is None else 0
+    if not listing.parallel or not (once := repeats + tally[Redundancy.REVERSE]):
+        return []
+    return [
+        f"it is a multigraph, with {counted(once, 'repeat')}: parallel links count once, where NetworkX would add them "
+        "up; give them weights to add them, or confirm with --unweighted"
+        if listing.weights is None
+        else f"{counted(once, 'link')} listed both ways with one weight: each counts once, where NetworkX's multigraph "
+        "would add the two"
+    ]
 
 
 def _checked_weights(listing: Listing) -> Floats | None:
@@ -180,11 +221,11 @@ def _without_weights(contacts: Contacts) -> Contacts:
     return Contacts(contacts.labels, groups, contacts.directed)
 
 
-def _with_added_groups(contacts: Contacts, grouping: str | None, max_size: int) -> Contacts:
+def _with_added_groups(contacts: Contacts, grouping: str | None, max_size: int, meetings: Meetings | None) -> Contacts:
     """Add the faces or the cliques that `grouping` asks for."""
     if grouping == "cliques":
-        return with_cliques(contacts, max_size)
-    return with_faces(contacts, max_size) if grouping == "faces" else contacts
+        return with_cliques(contacts, max_size, meetings)
+    return with_faces(contacts, max_size, meetings) if grouping == "faces" else contacts
 
 
 def _summary(name: str, contacts: Contacts, tally: Counter[Redundancy], grouping: str, max_size: int) -> str:

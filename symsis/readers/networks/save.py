@@ -1,20 +1,23 @@
 """Contact structures as files that `load_network` reads back the same."""
 
+import bz2
 import gzip
 import json
+import lzma
 import numbers
 import re
 import unicodedata
-from collections.abc import Iterator
+import warnings
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
 
 from symsis.arrays import Floats, Ints
 from symsis.contacts.structure import Contacts
-from symsis.errors import InputError
+from symsis.errors import InputError, SymsisWarning
 from symsis.files import FilePath, write_whole
-from symsis.readers.decode import normalize_whitespace
+from symsis.readers.decode import normalize_whitespace, plain_name
 from symsis.readers.networks.formats.detect import NOT_TABLES
 from symsis.readers.networks.formats.labels import SPREADSHEET_FORMULA, node_labels
 from symsis.readers.networks.formats.listing import shown
@@ -23,6 +26,12 @@ from symsis.readers.networks.load import load_network
 _BLOCK = 100_000
 _HIF = (".json", ".hif")
 _OTHER_FORMATS = {*NOT_TABLES, ".net", ".gexf", ".xlsx"}.difference(_HIF)
+_ONLY_READ = {".dot", ".gv", ".g6", ".s6", ".d6", ".lgl", ".adjlist", ".multiadj", ".npy", ".npz", ".mat", ".zip"}
+_COMPRESSORS: dict[str, Callable[[bytes], bytes]] = {
+    ".gz": lambda data: gzip.compress(data, compresslevel=6, mtime=0),
+    ".bz2": bz2.compress,
+    ".xz": lzma.compress,
+}
 
 
 def save_network(network: object, path: FilePath) -> None:
@@ -34,8 +43,8 @@ def save_network(network: object, path: FilePath) -> None:
         A `Contacts`, or anything that `load_network` takes.
     path
         HIF [1]_ if it ends in .json or .hif; else a table with one link or group a line, separated by commas for .csv,
-        tabs for .tsv and otherwise spaces. A further .gz compresses it. Labels other than integers are stored as text.
-        An older file is replaced only once the new one is complete.
+        tabs for .tsv and otherwise spaces. A further .gz, .bz2 or .xz compresses it. Labels other than integers are
+        stored as text. An older file is replaced only once the new one is complete.
 
     Raises
     ------
@@ -59,12 +68,15 @@ def save_network(network: object, path: FilePath) -> None:
     """
     contacts = load_network(network)
     name = Path(path).name.lower()
-    ending = Path(name.removesuffix(".gz")).suffix
+    ending = Path(plain_name(name)).suffix
     if ending in _OTHER_FORMATS:
         raise InputError(f"cannot write {path}: end the name in .json for HIF, or in .csv, .tsv or .txt for a table")
+    if ending in _ONLY_READ:
+        warnings.warn(f"{path} is written as a plain table, whatever its name says", SymsisWarning, stacklevel=2)
     separator = {".csv": ",", ".tsv": "\t"}.get(ending, " ")
     text = hif_text(contacts) if ending in _HIF else table_text(contacts, separator)
-    write_whole(path, gzip.compress(text.encode(), compresslevel=6, mtime=0) if name.endswith(".gz") else text)
+    compress = _COMPRESSORS.get(name.removeprefix(plain_name(name)))
+    write_whole(path, compress(text.encode()) if compress else text)
 
 
 def hif_text(contacts: Contacts) -> str:

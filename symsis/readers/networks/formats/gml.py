@@ -6,6 +6,7 @@ from collections.abc import Hashable, Iterator
 
 from symsis.errors import InputError
 from symsis.readers.networks.formats.listing import MAX_NESTING, Collector, FormatError, Listing, best_labels, shown
+from symsis.readers.networks.formats.weights import WeightPicker
 
 _TOKEN = re.compile(r'"[^"]*"|#[^\n]*|[\[\]\n"]|[^\s\[\]"]+')
 _KEY = re.compile(r"[^\W\d][\w.-]*")
@@ -14,12 +15,12 @@ _DIRECTED = {"0": False, "false": False, "1": True, "true": True}
 _INTEGER = re.compile(r"[-+]?\d{1,18}")
 
 
-def read_gml(text: str) -> Listing:
+def read_gml(text: str, weight: str | None) -> Listing:
     """Read the nodes and links of a GML file.
 
     Unlike NetworkX's reader, this takes repeated links and nodes without labels, and knows the line of a fault.
     """
-    links = Collector()
+    links, weights = Collector(), WeightPicker(weight and weight.lower())  # keys are read in lower case
     names: dict[Hashable, str | None] = {}
     graph: dict[str, str] | None = None
     for kind, line, values in _lists(text):
@@ -31,7 +32,8 @@ def read_gml(text: str) -> Listing:
             names[node] = name and _ENTITY.sub(lambda entity: html.unescape(entity[0]), name)
         elif kind == "edge":
             ends = _id(values, "source", kind, line), _id(values, "target", kind, line)
-            links.add(ends, values.get("weight", values.get("value")), line)
+            del values["source"], values["target"]
+            links.add(ends, weights.pick(values), line)
         elif graph is not None:
             raise FormatError(line, "a second graph starts here; a file may hold one")
         else:
@@ -46,7 +48,8 @@ def read_gml(text: str) -> Listing:
         listing.directed = _DIRECTED[said]
     else:
         listing.directed = None
-    return listing
+    listing.parallel = True
+    return weights.settle(listing)
 
 
 def _id(values: dict[str, str], key: str, kind: str, line: int) -> int | str:

@@ -2,29 +2,19 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
-from xml.parsers import expat
 
-from symsis.readers.networks.formats.listing import MAX_NESTING, Collector, FormatError, Listing, best_labels, shown
-
-_BLOCK = 1 << 20
-_WEIGHTS = ("weight", "value")
+from symsis.readers.networks.formats.listing import Collector, FormatError, Listing, best_labels, number, shown
+from symsis.readers.networks.formats.weights import WeightPicker
+from symsis.readers.networks.formats.xml_events import XmlReader
 
 
-def read_graphml(text: str) -> Listing:
+def read_graphml(text: str, weight: str | None) -> Listing:
     """Read the nodes, links and hyperedges of a GraphML file.
 
     Unlike NetworkX's reader, this builds no tree in memory, and knows the line of a fault.
     """
-    reader = _GraphmlReader()
-    skipped = len(text) - len(text.lstrip())  # nothing may stand before the XML declaration
-    reader.lines_above = text.count("\n", 0, skipped)
-    try:
-        for start in range(skipped, len(text), _BLOCK):
-            reader.parser.Parse(text[start : start + _BLOCK].encode())
-        reader.parser.Parse(b"", True)
-    except expat.ExpatError as error:
-        place = f"line {error.lineno + reader.lines_above}, column {error.offset + 1}"
-        raise FormatError(place, f"this is not valid XML: {expat.ErrorString(error.code)}") from None
+    reader = _GraphmlReader(weight)
+    reader.parse(text)
     return reader.listing()
 
 
@@ -38,60 +28,34 @@ class _Edge:
     values: dict[str, str]
 
 
-class _GraphmlReader:
-    """Collects nodes and edges from the events of an expat parser. `open` is the stack of open elements."""
+class _GraphmlReader(XmlReader):
+    """Collects nodes and edges from the tags of a GraphML file."""
 
-    def __init__(self) -> None:
-        self.parser = expat.ParserCreate("utf-8")
-        self.parser.buffer_text = True
-        self.parser.StartElementHandler, self.parser.EndElementHandler = self._start, self._end
-        self.parser.CharacterDataHandler = self._characters
-        self.parser.EntityDeclHandler = self._entity
-        self.lines_above = 0
-        self.links = Collector()
+    root = "graphml"
+    opaque = ("data", "default")
+
+    def __init__(self, weight: str | None) -> None:
+        super().__init__()
+        self.links, self.weights = Collector(), WeightPicker(weight)
         self.names: dict[Hashable, str | None] = {}
-        self.keys: dict[str, str] = {}
-        """What each key that matters holds: "weight", "value" or "label"."""
+        self.weight_keys: dict[str, str] = {}
+        """The name of the attribute for each key that may hold weights."""
+        self.label_keys: set[str] = set()
         self.defaults: dict[str, str] = {}
-        self.open: list[str] = []
+        self.defaulted = False
+        """Whether a link has taken a weight other than 1 from a default."""
         self.directed: bool | None = None
         self.graphs = 0
         self.node = self.key = ""
         self.edge = _Edge([], False, 0, {})
-        self.text: list[str] | None = None
 
-    @property
-    def line(self) -> int:
-        return self.parser.CurrentLineNumber + self.lines_above
-
-    def _entity(self, *_: object) -> None:
-        raise FormatError(self.line, "XML entities are not supported")
-
-    def _characters(self, text: str) -> None:
-        if self.text is not None:
-            self.text.append(text)
-
-    def _start(self, name: str, attributes: dict[str, str]) -> None:
-        """Check an opening tag and take it in. Whatever is nested in <data> is another program's, and is skipped."""
-        tag, parent = name.rpartition(":")[2], self.open[-1] if self.open else ""
-        if not parent and tag != "graphml":
-            raise FormatError(self.line, f"the only XML that holds contacts here is GraphML, and this is <{tag[:40]}>")
-        if len(self.open) > MAX_NESTING:
-            raise FormatError(self.line, f"elements are nested more than {MAX_NESTING} deep, which is the limit")
-        self.open.append("foreign" if parent in ("data", "default", "foreign") else tag)
-        try:
-            self._element(self.open[-1], parent, attributes)
-        except KeyError as error:
-            raise FormatError(self.line, f"this <{tag}> has no {error.args[0]}") from None
-
-    def _element(self, tag: str, parent: str, attributes: dict[str, str]) -> None:
-        """Take in the attributes of a GraphML element. A required one that is missing raises `KeyError`."""
+    def opened(self, tag: str, parent: str, attributes: dict[str, str]) -> None:
         if tag == "edge":
             ends, said = [attributes["source"], attributes["target"]], attributes.get("directed")
             self.edge = _Edge(ends, bool(self.directed) if said is None else said in ("true", "1"), self.line, {})
         elif tag in ("data", "default"):
             self.key = attributes["key"] if tag == "data" else self.key
-            self.text = [] if self.key in self.keys else None
+            self.text = [] if self.key in self.weight_keys or self.key in self.label_keys else None
         elif tag == "node":
             self.node = attributes["id"]
             if self.node in self.names:
@@ -105,11 +69,13 @@ class _GraphmlReader:
             self.edge.members.append(attributes["node"])
         elif tag == "key":
             self.key, scope = attributes["id"], attributes.get("for", "all")
-            meaning = attributes.get("attr.name", self.key).lower()
-            if meaning in _WEIGHTS and scope in ("edge", "hyperedge", "all"):
-                self.keys[self.key] = meaning
-            elif meaning in ("label", "name") and scope in ("node", "all"):
-                self.keys[self.key] = "label"
+            name = attributes.get("attr.name", self.key)
+            if scope in ("edge", "hyperedge", "all"):
+                self.weights.present.add(name)
+                if self.weights.wants(name):
+                    self.weight_keys[self.key] = self.weights.name or name.lower()
+            if name.lower() in ("label", "name") and scope in ("node", "all"):
+                self.label_keys.add(self.key)
         elif tag == "graph":
             self.graphs += 1
             if self.graphs > 1:
@@ -119,20 +85,18 @@ class _GraphmlReader:
         elif tag == "locator":
             raise FormatError(self.line, "<locator> points to another file, which is not followed")
 
-    def _end(self, _: str) -> None:
-        """Store the edge, weight or label whose element has just closed."""
-        tag = self.open.pop()
+    def closed(self, tag: str) -> None:
         if tag in ("edge", "hyperedge"):
-            values = self.defaults | self.edge.values
-            weight = values.get("weight", values.get("value"))
+            weight = self.weights.pick(self.defaults | self.edge.values)
+            self.defaulted |= tag == "edge" and not self.edge.values and weight is not None and number(weight) != 1
             self.links.add(self.edge.members, weight, self.edge.line, self.edge.directed)
         elif tag in ("data", "default") and self.text is not None:
-            meaning, value, self.text = self.keys[self.key], "".join(self.text).strip(), None
-            if tag == "default":
-                self.defaults[meaning] = value
-            elif self.open[-1] in ("edge", "hyperedge"):
-                self.edge.values[meaning] = value
-            elif self.open[-1] == "node" and meaning == "label":
+            name, value, self.text = self.weight_keys.get(self.key), "".join(self.text).strip(), None
+            if name is not None and tag == "default":
+                self.defaults[name] = value
+            elif name is not None and self.open[-1] in ("edge", "hyperedge"):
+                self.edge.values[name] = value
+            elif tag == "data" and self.open[-1] == "node" and self.key in self.label_keys:
                 self.names[self.node] = value or None
 
     def listing(self) -> Listing:
@@ -143,4 +107,7 @@ class _GraphmlReader:
         listing.labels = best_labels(listing.labels, list(self.names.values()))
         if self.directed is None and not any(listing.directed):  # type: ignore[arg-type]
             listing.directed = None
-        return listing
+        if self.defaulted:
+            listing.weight_remarks.append("links without a weight take the file's default, where NetworkX would take 1")
+        listing.parallel = True
+        return self.weights.settle(listing)

@@ -10,6 +10,7 @@ from symsis.arrays import Floats, Ints, Mask
 from symsis.errors import InputError, suggestion
 from symsis.readers.networks.formats.json_cursor import JsonCursor
 from symsis.readers.networks.formats.listing import Listing, Numbering, number, shown
+from symsis.readers.networks.formats.weights import fill_missing, unknown_weight
 
 _FIELDS = {"nodes": ("node",), "edges": ("edge",), "incidences": ("edge", "node")}
 """The fields that each kind of record must have."""
@@ -18,9 +19,9 @@ _TYPES = ("undirected", "directed", "asc")
 _ROLES = (None, "tail", "head")
 
 
-def read_hif(cursor: JsonCursor) -> Listing:
+def read_hif(cursor: JsonCursor, weight: str | None) -> Listing:
     """Read a HIF file, whose `incidences` pair each edge with each of its nodes."""
-    reader = _HifReader(cursor)
+    reader = _HifReader(cursor, weight)
     seen = set()
     for key, at in cursor.members("HIF"):
         if key not in _KEYS:
@@ -85,8 +86,9 @@ class _HifReader:
     `members[k]`, and `roles[k]` indexes `_ROLES`. Edge `weighed[k]` has the weight `weights[k]`.
     """
 
-    def __init__(self, cursor: JsonCursor) -> None:
-        self.cursor = cursor
+    def __init__(self, cursor: JsonCursor, weight: str | None) -> None:
+        self.cursor, self.weight_name = cursor, weight
+        self.attributes: set[str] = set()
         self.kind: str | None = None
         self.nodes, self.edges = Numbering(), Numbering()
         self.places = array("q")
@@ -109,7 +111,11 @@ class _HifReader:
     def read_edges(self, records: Iterator[tuple[int, dict[str, Any]]]) -> None:
         for at, record in records:
             edge = self._edge(record["edge"], at)
-            if (weight := record.get("weight", record.get("attrs", {}).get("weight"))) is not None:
+            attributes = record.get("attrs", {})
+            if "weight" in record:
+                attributes["weight"] = record["weight"]
+            self.attributes.update(attributes)
+            if (weight := attributes.get(self.weight_name or "weight")) is not None:
                 self.weighed.append(edge)
                 self.weights.append(number(weight))
                 self.places[edge] = at
@@ -142,6 +148,9 @@ class _HifReader:
         listing = Listing(labels, sizes, members, self._weights(edges), directed, remarks=remarks)
         listing.place = lambda edge: cursor.place(places[edge])
         listing.simplicial = self.kind == "asc"
+        if self.weight_name is not None and listing.weights is None:
+            raise unknown_weight(self.weight_name, self.attributes - {self.weight_name})
+        fill_missing(listing, np.bincount(np.asarray(self.weighed), minlength=edges) == 0)
         return listing
 
     def _directed(self, owners: Ints, roles: Ints, sizes: Ints) -> Mask:

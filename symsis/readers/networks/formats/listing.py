@@ -1,6 +1,7 @@
 """What every reader of contact data gives: the entries as they were listed."""
 
 import math
+import re
 from array import array
 from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
@@ -9,11 +10,14 @@ from typing import Any
 import numpy as np
 
 from symsis.arrays import Floats, Ints, Mask
-from symsis.contacts.instants import maximal_cliques
+from symsis.contacts.instants import Meetings, maximal_cliques
 from symsis.contacts.structure import MAX_NODES
 from symsis.errors import InputError
 
 MAX_NESTING = 100
+MAX_PACKED_LINKS = 20_000_000
+"""The limit on the links of a format in which a few bytes can stand for very many."""
+_WHOLE = re.compile(r"0|-?[1-9][0-9]{0,17}")
 
 
 @dataclass
@@ -40,8 +44,16 @@ class Listing:
     """Whether a group that is listed again has met again, so that the repeat is expected and not reported."""
     called_directed: bool = False
     """Whether a comment calls the links directed. That is no proof: such files often list each both ways."""
+    sign_of_direction: str = "a comment calls it directed"
+    """Words the reason for `called_directed`."""
+    parallel: bool = False
+    """Whether a link that is listed again is, to NetworkX, a further link of a multigraph."""
+    meetings: Meetings | None = None
+    """Of timed contacts, who met at which instant."""
     remarks: list[str] = field(default_factory=list)
     """What the user should be warned of."""
+    weight_remarks: list[str] = field(default_factory=list)
+    """The same, but only if the weights are used."""
 
 
 def link_listing(labels: Sequence[Hashable], ends: Ints, weights: Floats | None) -> Listing:
@@ -52,7 +64,8 @@ def link_listing(labels: Sequence[Hashable], ends: Ints, weights: Floats | None)
 def timed_listing(labels: Sequence[Hashable], instants: Ints, pairs: Ints) -> Listing:
     """Make a listing of timed contacts, with an entry of weight 1 for each maximal clique of each instant."""
     sizes, members = maximal_cliques(instants, pairs)
-    return Listing(labels, sizes, members, np.ones(len(sizes)), directed=False, occurrences=True)
+    meetings = Meetings(instants, pairs)
+    return Listing(labels, sizes, members, np.ones(len(sizes)), directed=False, occurrences=True, meetings=meetings)
 
 
 class FormatError(InputError):
@@ -104,9 +117,9 @@ class Collector:
             lambda entry: place(self.places[entry]),
         )
 
-    def declared(self, nodes: Collection[Hashable]) -> Listing:
+    def declared(self, nodes: Collection[Hashable], place: Callable[[int], str] = "line {}".format) -> Listing:
         """Return the listing for a format that declares its nodes: in this order, and any other node is an error."""
-        listing = self.listing()
+        listing = self.listing(place)
         order = {node: k for k, node in enumerate(nodes)}
         members = np.array([order.get(node, -1) for node in self.nodes], dtype=np.int32)[listing.members]
         if (members < 0).any():
@@ -138,6 +151,17 @@ def check_nodes(nodes: int, place: int | str) -> None:
     """Refuse a declared number of nodes above the limit, before any memory is taken for them."""
     if nodes > MAX_NODES:
         raise FormatError(place, f"{nodes:,} nodes are more than the limit of {MAX_NODES:,}")
+
+
+def check_links(links: int) -> None:
+    """Refuse a number of links above `MAX_PACKED_LINKS`, before any memory is taken for them."""
+    if links > MAX_PACKED_LINKS:
+        raise InputError(f"it has more links than the limit of {MAX_PACKED_LINKS:,} for this format")
+
+
+def whole_labels(names: Sequence[Hashable]) -> Sequence[Hashable]:
+    """Return the names as integers if all of them spell one, and otherwise as they are."""
+    return [int(str(name)) for name in names] if all(_WHOLE.fullmatch(str(name)) for name in names) else names
 
 
 def best_labels(ids: Sequence[Hashable], names: Sequence[Hashable | None]) -> Sequence[Hashable]:

@@ -14,6 +14,7 @@ from symsis.readers.networks.formats.listing import (
     link_listing,
     shown,
 )
+from symsis.readers.networks.formats.weights import unnamed_weights
 
 _BANNER = (
     ("matrix",),
@@ -23,7 +24,7 @@ _BANNER = (
 )
 
 
-def read_matrix_market(text: str) -> Listing:
+def read_matrix_market(text: str, weight: str | None) -> Listing:
     """Read a square matrix in coordinate or array form, general or symmetric, as a list of links."""
     line, banner = next(numbered_lines(text))
     words = banner.lower().lstrip("% ").split()[1:]
@@ -50,7 +51,7 @@ def read_matrix_market(text: str) -> Listing:
     listing = link_listing(range(1, nodes + 1), ends, weights if dense or not pattern else None)
     listing.place = lambda entry: f"line {places[entry]}"
     listing.directed, listing.matrix = False, not symmetric
-    return listing
+    return unnamed_weights(listing, weight)
 
 
 def _entries(rows: Iterator[RowBlock], nodes: int, indices: int, valued: bool) -> tuple[Ints, Ints, Floats]:

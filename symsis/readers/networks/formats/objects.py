@@ -16,45 +16,46 @@ from symsis.readers.networks.formats.listing import (
     shown,
     timed_listing,
 )
+from symsis.readers.networks.formats.weights import WeightPicker, unnamed_weights
 
 
-def read_object(source: Any, layout: str | None) -> Listing:
+def read_object(source: Any, layout: str | None, weight: str | None = None) -> Listing:
     """List the entries of a NetworkX graph, an XGI hypergraph, an adjacency matrix or an iterable of rows."""
     if hasattr(source, "is_directed") and hasattr(source, "adj"):
-        return _graph(source)
+        return _graph(source, weight)
     if hasattr(getattr(source, "edges", None), "members"):
-        return _hypergraph(source)
-    if hasattr(source, "tocoo"):
-        return _matrix(source)
+        return _hypergraph(source, weight)
+    if hasattr(source, "tocoo") or (isinstance(source, np.ndarray) and layout is None):
+        return unnamed_weights(read_matrix(source), weight)
     if isinstance(source, np.ndarray):
-        return _matrix(source) if layout is None else _rows(source.tolist(), layout)
+        return _rows(source.tolist(), layout, weight)
     if isinstance(source, Iterable) and not isinstance(source, bytes | bytearray | Mapping):
-        return _rows(source, layout)
+        return _rows(source, layout, weight)
     raise InputError(
         f"a {type(source).__name__} is no contact structure; give a path, a NetworkX graph, a matrix, an XGI "
         "hypergraph or a list of tuples"
     )
 
 
-def _graph(graph: Any) -> Listing:
-    """List the links of a NetworkX graph, weighted by their attribute `weight` or `value`."""
-    links = Collector(graph.nodes)
+def _graph(graph: Any, weight: str | None) -> Listing:
+    """List the links of a NetworkX graph, weighted by the attribute named `weight`, or else "weight" or "value"."""
+    links, weights = Collector(graph.nodes), WeightPicker(weight, exact=True)
     for source, target, data in graph.edges(data=True):
-        links.add((source, target), data.get("weight", data.get("value")))
+        links.add((source, target), weights.pick(data))
     listing = links.listing()
-    listing.directed = graph.is_directed()
+    listing.directed, listing.parallel = graph.is_directed(), True
     labels, ends = listing.labels, listing.members.reshape(-1, 2)
     listing.place = lambda entry: f"link {tuple(labels[node] for node in ends[entry])}"
-    return listing
+    return weights.settle(listing)
 
 
-def _hypergraph(hypergraph: Any) -> Listing:
+def _hypergraph(hypergraph: Any, name: str | None) -> Listing:
     """List the edges of an XGI object. In a directed one, each must be a link from one tail to one head."""
-    groups = Collector(hypergraph.nodes)
+    groups, weights = Collector(hypergraph.nodes), WeightPicker(name, ("weight",), exact=True)
     edges = list(hypergraph.edges)
     directed = hasattr(hypergraph.edges, "tail")
     for k, edge in enumerate(edges):
-        weight = hypergraph.edges[edge].get("weight")
+        weight = weights.pick(hypergraph.edges[edge])
         if directed:
             tail, head = hypergraph.edges.tail(edge), hypergraph.edges.head(edge)
             if len(tail) + len(head) > 2 or (len(tail) + len(head) == 2 and len(tail) != 1):
@@ -62,11 +63,11 @@ def _hypergraph(hypergraph: Any) -> Listing:
             groups.add([*tail, *head], weight, k, directed=True)
         else:
             groups.add(sorted(hypergraph.edges.members(edge), key=groups.nodes.__getitem__), weight, k)
-    return groups.listing(lambda k: f"edge {shown(edges[k])}")
+    return weights.settle(groups.listing(lambda k: f"edge {shown(edges[k])}"))
 
 
-def _matrix(matrix: Any) -> Listing:
-    """List the non-zero entries of a dense or sparse adjacency matrix, as links from row to column."""
+def read_matrix(matrix: Any, first: int = 0) -> Listing:
+    """List the non-zero entries of a dense or sparse matrix as links from row to column, numbered from `first`."""
     from scipy import sparse
 
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
@@ -77,23 +78,29 @@ def _matrix(matrix: Any) -> Listing:
     if matrix.dtype.kind not in "biuf":
         raise InputError(f"an adjacency matrix must hold real numbers, not {matrix.dtype}")
     check_nodes(matrix.shape[0], "the matrix")
-    entries = sparse.csr_array(matrix.astype(float)).tocoo()
-    keep = entries.data != 0
-    ends = np.column_stack([entries.row[keep], entries.col[keep]]).astype(np.int32)
-    listing = link_listing(range(matrix.shape[0]), ends, entries.data[keep])
-    listing.place = lambda entry: f"row {ends[entry, 0]}, column {ends[entry, 1]}"
+    if isinstance(matrix, np.ndarray):
+        rows, columns = np.nonzero(matrix)
+        values = np.asarray(matrix)[rows, columns].astype(float)
+    else:
+        entries = sparse.csr_array(matrix.astype(float)).tocoo()
+        rows, columns, values = entries.row, entries.col, entries.data
+    keep = values != 0
+    ends = np.column_stack([rows[keep], columns[keep]]).astype(np.int32)
+    listing = link_listing(range(first, first + matrix.shape[0]), ends, values[keep])
+    listing.place = lambda entry: f"row {ends[entry, 0] + first}, column {ends[entry, 1] + first}"
     listing.matrix = True
     return listing
 
 
-def _rows(source: Iterable[Any], layout: str | None) -> Listing:
+def _rows(source: Iterable[Any], layout: str | None, name: str | None) -> Listing:
     """List rows of labels as links, groups or timed contacts. If all labels are whole numbers, they are sorted."""
     rows = source if isinstance(source, Sequence) else list(source)
     for k, row in enumerate(rows):
         if isinstance(row, str | bytes) or not (isinstance(row, Iterable) and hasattr(row, "__len__")):
             raise FormatError(f"item {k}", f"expected a tuple of nodes, not {shown(row)}")
     layout = layout or _layout(rows)
-    entries = Collector()
+    entries, weights = Collector(), WeightPicker(name, ("weight",), exact=True)
+    attributed = False
     times: dict[Hashable, int] = {}
     for k, row in enumerate(map(tuple, rows)):
         try:
@@ -101,7 +108,8 @@ def _rows(source: Iterable[Any], layout: str | None) -> Listing:
                 entries.add(row if isinstance(rows[k], Sequence) else sorted(row, key=repr), place=k)
             elif layout == "edges":
                 weight = row[2] if len(row) > 2 else None
-                entries.add(row[:2], weight.get("weight") if isinstance(weight, Mapping) else weight, k)
+                attributed |= isinstance(weight, Mapping)  # as in NetworkX's edges(data=True)
+                entries.add(row[:2], weights.pick(weight if isinstance(weight, Mapping) else {"weight": weight}), k)
             elif len(row) < 3:
                 raise FormatError(f"item {k}", "a timed contact needs a time and two nodes")
             else:
@@ -110,6 +118,7 @@ def _rows(source: Iterable[Any], layout: str | None) -> Listing:
             raise FormatError(f"item {k}", f"{shown(row)} holds something that cannot label a node") from None
     listing = entries.listing("item {}".format)
     listing.directed = None
+    listing = weights.settle(listing) if attributed else unnamed_weights(listing, name)
     labels: list[Any] = list(listing.labels)
     if all(isinstance(label, numbers.Real) and label % 1 == 0 for label in labels):
         order = sorted(range(len(labels)), key=labels.__getitem__)

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 
 from symsis.errors import InputError
 from symsis.readers.networks.formats.fields import data_lines
@@ -15,28 +15,35 @@ from symsis.readers.networks.formats.listing import (
     number,
     shown,
 )
+from symsis.readers.networks.formats.weights import WeightPicker, unnamed_weights
 
 _SECTION = re.compile(r"\*\s*([a-z]*)(.*)", re.IGNORECASE)
 _VERTEX = re.compile(r'(\S+)\s*(?:"([^"]*)"|(\S*))')
+_WORD = re.compile(r'"[^"]*"|\S+')
 _LINKS = ("arcs", "edges", "arcslist", "edgeslist", "matrix")
 _OTHER_DATA = ("partition", "vector", "permutation", "cluster", "hierarchy", "description")
 
 
-def read_pajek(text: str) -> Listing:
-    """Read a Pajek file. As in Pajek, a link without a value has the value 1, and a vertex need not be listed."""
-    reader = _PajekReader()
+def read_pajek(text: str, weight: str | None) -> Listing:
+    """Read a Pajek file. As in Pajek, a link without a value has the value 1, and a vertex need not be listed.
+
+    A `weight` other than "weight" is sought in the pairs of a name and a value that may follow a link's own value.
+    """
+    reader = _PajekReader(None if weight in (None, "weight") else WeightPicker(weight))
     for line, content in data_lines(text):
         if section := _SECTION.match(content):
             reader.begin(section[1].lower(), section[2].split(), line)
         else:
             reader.take(content, line)
-    return reader.listing()
+    listing = reader.listing()
+    return reader.named.settle(listing) if reader.named else unnamed_weights(listing, weight)
 
 
 class _PajekReader:
     """Collects the vertices and links of a Pajek file line by line, keeping track of the current section."""
 
-    def __init__(self) -> None:
+    def __init__(self, named: WeightPicker | None) -> None:
+        self.named = named
         self.links = Collector()
         self.names: dict[int, str] = {}
         self.nodes = -1
@@ -79,16 +86,27 @@ class _PajekReader:
             directed, source = self.section.startswith("arcs"), self._vertex(words[0], line)
             if self.section.endswith("list"):
                 for word in words[1:]:
-                    self.links.add((source, self._vertex(word, line)), 1, line, directed)
+                    self._add((source, self._vertex(word, line)), None, line, directed)
             elif len(words) < 2:
                 raise FormatError(line, "a link lacks one of its two nodes")
             else:
                 drawn = len(words) == 2 or words[2][0] in "[%" or (len(words) > 3 and words[2].isalpha())
-                self.links.add((source, self._vertex(words[1], line)), 1 if drawn else words[2], line, directed)
-                self.valued |= not drawn
+                ends = source, self._vertex(words[1], line)
+                self._add(ends, None if drawn else words[2], line, directed, words[2 if drawn else 3 :])
         elif self.section not in _OTHER_DATA:
             raise FormatError(line, f"expected *Vertices, not {shown(content)}")
         self.kinds.add(self.section)
+
+    def _add(
+        self, ends: tuple[int, int], value: str | None, line: int, directed: bool, rest: Sequence[str] = ()
+    ) -> None:
+        """Add a link with its `value`, or with the attribute that was asked for among the `rest` of its words."""
+        if self.named:
+            words = [word.strip('"') for word in _WORD.findall(" ".join(rest))]
+            own = {} if value is None else {"weight": value}
+            value = self.named.pick(own | dict(zip(words[::2], words[1::2], strict=False)))
+        self.links.add(ends, 1 if value is None else value, line, directed)
+        self.valued |= value is not None
 
     def _vertex(self, word: str, line: int) -> int:
         """Convert the number of a vertex, which counts from 1, to a node number from 0."""
@@ -107,9 +125,8 @@ class _PajekReader:
         for cell, word in enumerate(words, self.cells):
             if number(word) != 0:
                 row, column = divmod(cell, self._shape()[1])
-                self.links.add((row, self.first_mode + column), word, line, not self.first_mode)
+                self._add((row, self.first_mode + column), word, line, not self.first_mode)
         self.cells += len(words)
-        self.valued = True
 
     def _check_matrix(self) -> None:
         if self.section == "matrix" and self.cells < math.prod(self._shape()):
@@ -126,6 +143,7 @@ class _PajekReader:
             if names != list(map(str, listing.labels)):
                 listing.labels = best_labels(listing.labels, names)
         listing.matrix = self.kinds.intersection(_LINKS) == {"matrix"} and not self.first_mode
+        listing.parallel = True
         if not self.valued:
             listing.weights = None
         return listing
