@@ -28,7 +28,7 @@ def rare_time(process: Process, options: SamplingOptions, within: float | None =
     Raises NotApplicableError if `within` is given and the work is predicted to take more seconds on one core.
     """
     if (schedule := process.system.in_time) is not None:
-        return periodic_time(process, schedule.require_period("splitting runs"), options, within)
+        return periodic_time(process, schedule.require_period("forward flux sampling"), options, within)
     first = None
     if process.order_parameter_suffices:
         try:
