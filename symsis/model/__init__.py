@@ -4,5 +4,6 @@
 conserved sums, `absorbing` the species that can die out, `scaling` the rates at large N, and `smoothness` their kinks.
 A model may carry a `target`, at which runs end, and `events` that set counts or parameters.
 `time` finds how rates depend on time, and `enclosure` bounds them over intervals.
-`evaluate` compiles rates to NumPy, `writing` turns them back into text, and `builtin/` has the built-in models.
+`evaluate` compiles rates to NumPy, `writing` turns them back into text, and `text` does so for a whole model.
+`builtin/` has the built-in models.
 """

@@ -1,11 +1,12 @@
 """Conserved quantities, and the species that they remove."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import sympy
 from sympy.polys.matrices import DomainMatrix
 
+from symsis.model.reaction import Reaction
 from symsis.model.symbols import SIZE, count, parameter
 
 
@@ -29,6 +30,32 @@ class Law:
         """Express the removed species by the free ones, as a count or, with `size` 1, as a density."""
         others = [weight * count(name) for name, weight in self.weights.items() if name != self.removed]
         return size * self.share - sympy.Add(*others)
+
+
+@dataclass(frozen=True)
+class Total:
+    """A conserved sum that model text has named, as in `Nh = Sh + Ih`, so that it can be given as a count."""
+
+    weights: dict[str, sympy.Rational]
+    """The weight of each species, in the order in which they were written."""
+    count: sympy.Rational | None = None
+    """Its default."""
+
+    def share(self, laws: Iterable[Law]) -> sympy.Expr:
+        """Its share of N, in the parameters of the model's `laws`."""
+        return sympy.Add(*(self.weights.get(law.removed, 0) * law.share for law in laws))
+
+
+def conserved_sum(
+    formula: sympy.Expr, reactions: Iterable[Reaction], species: Sequence[str]
+) -> dict[str, sympy.Rational]:
+    """Return the weight of each species if a formula is a sum of counts that no reaction changes, and else nothing."""
+    terms = [term.as_coeff_Mul() for term in sympy.Add.make_args(formula)]
+    if not all(weight.is_Integer and weight > 0 and rest.is_Symbol and rest.name in species for weight, rest in terms):
+        return {}
+    weights = {rest.name: weight for weight, rest in terms}
+    changes = (sum(weight * reaction.change(name) for name, weight in weights.items()) for reaction in reactions)
+    return {} if any(changes) else weights
 
 
 def conservation_laws(changes: Sequence[Sequence[int]], species: Sequence[str], keep: Sequence[str]) -> tuple[Law, ...]:

@@ -3,7 +3,7 @@
 Their meaning is that of events without delays in SBML Level 3 Version 2 Core (Hucka et al., 2019), section 4.12.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
 
 import sympy
@@ -11,7 +11,7 @@ from sympy.logic.boolalg import Boolean
 
 from symsis.errors import InputError
 from symsis.model.symbols import SIZE, count, exact
-from symsis.model.writing import formula_text
+from symsis.model.writing import condition_text, formula_text
 from symsis.names import canonical, is_name
 
 
@@ -62,7 +62,7 @@ class Event:
     @property
     def label(self) -> str:
         """The event for a message, as in "the event cull (model.xml, line 40)"."""
-        return f"the event {self.name or f'at {_condition_text(self.trigger)}'}" + (self.place and f" ({self.place})")
+        return f"the event {self.name or f'at {condition_text(self.trigger)}'}" + (self.place and f" ({self.place})")
 
     def substituted(self, replacements: Mapping[sympy.Basic, sympy.Basic]) -> "Event":
         """Return this event with symbols or numbers replaced in all its formulas."""
@@ -87,21 +87,22 @@ class Event:
 
     def text(self, *, stored: bool = False) -> str:
         """One line with all of the event's meaning. The spelling that is `stored` in checkpoints must never change."""
-        trigger = formula_text(self.trigger, stored=True) if stored else _condition_text(self.trigger)
-        changes = ", ".join(f"{name} = {formula_text(value, stored=stored)}" for name, value in self.assignments)
+
+        def write(part: sympy.Basic) -> str:
+            return formula_text(part, stored=stored) if stored or isinstance(part, sympy.Expr) else condition_text(part)
+
+        return f"event: {self.line(write)}"
+
+    def line(self, write: Callable[[sympy.Basic], str]) -> str:
+        """What follows `event:` in model text, with the trigger and the formulas spelled by `write`."""
+        changes = ", ".join(f"{name} = {write(value)}" for name, value in self.assignments)
         options = [
-            *([] if self.priority is None else [f"priority {formula_text(self.priority, stored=stored)}"]),
+            *([] if self.priority is None else [f"priority {write(self.priority)}"]),
             *([] if self.initial_value else ["also at the start"]),
             *([] if self.persistent else ["not persistent"]),
             *([] if self.values_from_trigger_time else ["values when it fires"]),
         ]
-        return "; ".join([f"event: when {trigger} set {changes or 'nothing'}", *options])
-
-
-def _condition_text(condition: Boolean) -> str:
-    if not condition.free_symbols:
-        return "0 < 1" if condition else "1 < 0"
-    return formula_text(sympy.Piecewise((1, condition), (0, True))).removeprefix("if(").removesuffix(", 1, 0)")
+        return "; ".join([f"when {write(self.trigger)} set {changes or 'nothing'}", *options])
 
 
 def checked_event(event: Event, species: Collection[str], time: str | None) -> Event:

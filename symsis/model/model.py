@@ -8,12 +8,13 @@ import sympy
 
 from symsis.errors import InputError, NotApplicableError, suggestion
 from symsis.model.absorbing import absorbing_sets, reintroducing_reaction
-from symsis.model.conservation import Law, conservation_laws
+from symsis.model.conservation import Law, Total, conservation_laws
 from symsis.model.events import Event, checked_event, variable
 from symsis.model.reaction import Reaction, by_name, with_species
 from symsis.model.scaling import LargeN, large_n
 from symsis.model.symbols import SIZE, Number, count, exact, parameter
 from symsis.model.target import Target
+from symsis.model.text import model_text
 from symsis.model.transmission import infections
 from symsis.model.writing import formula_text, reaction_text
 from symsis.names import canonical
@@ -127,14 +128,20 @@ class Model:
         self.target = target
         self.definitions: dict[str, sympy.Expr] = {}
         """The names that the model's text defines by a formula, which a target may use too."""
+        self.totals: dict[str, Total] = {}
+        """The conserved sums among them, which can be given as counts."""
+        self.inferred: tuple[int, ...] = ()
+        """The places of the reactions that were inferred from rate equations, for results to list."""
         self.places: dict[str, str] = {}
         """Where each name first stands in the model's text, for error messages."""
         self.observed: dict[str, sympy.Expr] = {}
-        """Further counts for time courses to report, as formulas: SBML's boundary species and those set by rules."""
+        """Further counts for time courses to report, as formulas, such as SBML's species that rules set."""
         self.start_defaults: dict[str, sympy.Rational] = {}
-        """The parameters that only SBML's initial assignments use. `initial` has these values in it."""
+        """The parameters that only the initial counts use. `initial` has these values in it."""
         self.start_formulas: dict[str, sympy.Expr] = {}
         """The initial counts that depend on those parameters, for when one of them is given another value."""
+        self.aliases: dict[str, str] = {}
+        """Other names under which a parameter can be given its value: N, for a file's N that is not the size."""
         self.defaults: dict[str, sympy.Rational] = {}
         self.initial: dict[str, sympy.Expr] = {}
         for given, value in (values or {}).items():
@@ -147,14 +154,19 @@ class Model:
     def known(self, name: str) -> str:
         """Return the model's spelling of a species, a parameter or N, or raise an `InputError` if it has none."""
         key = canonical(str(name))
-        if key in (*self.species, *self.rate_parameters, SIZE.name, *self.start_defaults) or key in self.parameters:
+        key = self.aliases.get(key, key)
+        if key in (*self.species, *self.rate_parameters, SIZE.name, *self.start_defaults, *self.totals):
+            return key
+        if key in self.parameters:
             return key
         if key == self.time:
             raise InputError(f"{name} is the time, so it takes no value")
+        if key in self.definitions and all(each.name in self.species for each in self.definitions[key].free_symbols):
+            raise InputError(f"'{name}' takes no value, as it is no conserved sum; give the counts of its species")
         if key in self.places:
             raise InputError(f"'{name}' takes no value: the model defines it by a formula, or it cancels out")
-        names = [*self.parameters, *self.start_defaults, SIZE.name, *self.species]
-        listing = ", ".join([*self.parameters[:20], SIZE.name])
+        names = [*self.parameters, *self.start_defaults, *self.totals, SIZE.name, *self.species]
+        listing = ", ".join([*self.parameters[:20], *self.totals, SIZE.name])
         raise InputError(f"the model has no '{name}' (its parameters are {listing}){suggestion(key, names)}")
 
     def symbol(self, name: str) -> sympy.Symbol:
@@ -183,7 +195,8 @@ class Model:
         >>> model.reactions[0].rate.subs(model.symbol("μ"), 2)
         2*I
         """
-        key = self.time if canonical(str(name)) == self.time else self.known(name)
+        key = canonical(str(name))
+        key = key if key in (self.time, SIZE.name) else self.known(name)
         return count(key) if key in self.species else variable(key) if key in self.variables else parameter(key)
 
     @cached_property
@@ -254,7 +267,9 @@ class Model:
         kept |= {"events": self.events, "inert": self.species}
         other = type(self)(reactions, values, name=self.name, order=[*self.species, *self.parameters], **kept | changed)
         other.places = {name: place for name, place in self.places.items() if name not in unused}
-        other.observed, other.definitions = self.observed, self.definitions
+        other.observed, other.definitions, other.totals = self.observed, self.definitions, self.totals
+        other.inferred = self.inferred if len(other.reactions) == len(self.reactions) else ()
+        other.aliases = {alias: name for alias, name in self.aliases.items() if name in other.rate_parameters}
         other.start_defaults, other.start_formulas = self.start_defaults, self.start_formulas
         return other
 
@@ -373,9 +388,18 @@ class Model:
         return tuple(name for name in self.species if name in chosen)
 
     def _key(self) -> tuple[object, ...]:
-        values = frozenset({**self.defaults, **self.initial}.items())
+        values = frozenset({**self.defaults, **self.initial}.items()) | frozenset(self._counted_totals())
         ends = self.declared_extinct, self.target
         return self.reactions, self.species, self.rate_parameters, values, *ends, self.time, self.events
+
+    def _counted_totals(self) -> list[tuple[str, sympy.Expr]]:
+        """The formula and the count of each named total that has a default, as the lines that would give them."""
+        return [
+            (name, value)
+            for name, total in self.totals.items()
+            if total.count is not None
+            for value in (sympy.Add(*(weight * count(each) for each, weight in total.weights.items())), total.count)
+        ]
 
     def __eq__(self, other: object) -> bool:
         return self is other or (isinstance(other, Model) and self._key() == other._key())
@@ -387,20 +411,19 @@ class Model:
         return self.text()
 
     def text(self, *, stored: bool = False) -> str:
-        """The model as model text, or in the spelling that is `stored` in checkpoints.
-
-        Each event adds a line, which `parse_model` refuses, so that no copy of the model can lose it unnoticed.
-        """
-        values = self.defaults | self.initial
-        lines = [reaction_text(reaction, stored=stored) for reaction in self.reactions]
-        lines += [f"{name} = {formula_text(value, stored=stored)}" for name, value in values.items()]
+        """The model as model text, or in the spelling that is `stored` in checkpoints, which must never change."""
+        if not stored:
+            return model_text(self)
+        values = [*(self.defaults | self.initial).items(), *self._counted_totals()]
+        lines = [reaction_text(reaction, stored=True) for reaction in self.reactions]
+        lines += [f"{name} = {formula_text(value, stored=True)}" for name, value in values]
         if self.declared_extinct:
             lines.append(f"extinct: {', '.join(self.declared_extinct)}")
         if self.time:
             lines.append(f"time: {self.time}")
         if self.target:
             lines.append(f"target: {self.target}")
-        return "\n".join([*lines, *(event.text(stored=stored) for event in self.events)])
+        return "\n".join([*lines, *(event.text(stored=True) for event in self.events)])
 
     def __repr__(self) -> str:
         return f"<Model {self.name}: {'; '.join(map(str, (*self.reactions, *self.events)))}>"

@@ -19,7 +19,7 @@ class _StoredPrinter(StrPrinter):
         return f"ceil({self._print(expression.args[0])})"
 
 
-class _ModelTextPrinter(_StoredPrinter):
+class ModelTextPrinter(_StoredPrinter):
     """SymPy's string printer, changed where model text spells something differently."""
 
     def _print_Mod(self, expression: Any) -> str:
@@ -38,6 +38,11 @@ class _ModelTextPrinter(_StoredPrinter):
         opening = "".join(f"if({self._condition(when.to_nnf())}, {self._print(value)}, " for value, when in cases)
         return f"{opening}{self._print(last)}{')' * len(cases)}"
 
+    def condition(self, condition: Any) -> str:
+        """Write a condition with nothing but comparisons, `and` and `or`."""
+        plain = condition.to_nnf(simplify=False)
+        return self._condition(plain) if plain.args else "0 < 1" if plain else "1 < 0"
+
     def _condition(self, condition: Any) -> str:
         if isinstance(condition, sympy.And | sympy.Or):
             parts = sorted(condition.args, key=sympy.default_sort_key)
@@ -51,9 +56,7 @@ class _ModelTextPrinter(_StoredPrinter):
 
 def formula_text(expression: sympy.Expr, *, stored: bool = False) -> str:
     """Write a formula as model text, or in the spelling that is `stored` in checkpoints."""
-    return (
-        (_StoredPrinter if stored else _ModelTextPrinter)({"full_prec": False}).doprint(expression).replace("**", "^")
-    )
+    return (_StoredPrinter if stored else ModelTextPrinter)({"full_prec": False}).doprint(expression).replace("**", "^")
 
 
 def reaction_text(reaction: Reaction, *, stored: bool = False) -> str:
@@ -61,6 +64,11 @@ def reaction_text(reaction: Reaction, *, stored: bool = False) -> str:
     if reaction.constant is None:
         return f"{reaction} ; {formula_text(reaction.rate, stored=stored)}"
     return f"{reaction} @ {formula_text(reaction.constant, stored=stored)}"
+
+
+def condition_text(condition: sympy.Basic) -> str:
+    """Write a condition as model text."""
+    return ModelTextPrinter({"full_prec": False}).condition(condition).replace("**", "^")
 
 
 def state_text(species: Iterable[str], amounts: Iterable[Any], form: str = "") -> str:

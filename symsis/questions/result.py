@@ -19,6 +19,16 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _HELD = "the rates change in time, and this question needs constant ones: it uses those at t = 0"
+_MAX_LISTED = 40
+
+
+def _inferred_note(about: Record) -> str:
+    """Word the reactions that were inferred from rate equations."""
+    lines = [line.replace(" ; ", " at the rate ") for line in about["inferred_reactions"]]
+    more = f"; and {len(lines) - _MAX_LISTED} more" if len(lines) > _MAX_LISTED else ""
+    return (
+        f"rate equations do not fix the noise, so check the reactions inferred: {'; '.join(lines[:_MAX_LISTED])}{more}"
+    )
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -54,6 +64,8 @@ class Result(ABC):
     def __post_init__(self) -> None:
         if "rates_at" in self.about and _HELD not in self.notes:
             object.__setattr__(self, "notes", (_HELD, *self.notes))
+        if "inferred_reactions" in self.about and (note := _inferred_note(self.about)) not in self.notes:
+            object.__setattr__(self, "notes", (*self.notes, note))
 
     @abstractmethod
     def _report(self) -> Report:

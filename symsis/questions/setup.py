@@ -13,9 +13,10 @@ from symsis.contacts.structure import Contacts
 from symsis.errors import InputError, NotApplicableError, positive_number, whole_number
 from symsis.files import FilePath
 from symsis.model.model import Model
-from symsis.model.symbols import SIZE, Number, parameter
+from symsis.model.symbols import SIZE, Number, parameter, plain
 from symsis.model.target import Target
 from symsis.model.time import with_time_inferred
+from symsis.model.writing import reaction_text
 from symsis.names import canonical
 from symsis.readers.model_text.target import parse_target
 from symsis.readers.models import load_model
@@ -27,7 +28,8 @@ from symsis.systems.passive import Subsystem
 from symsis.systems.probe import probe_rates
 from symsis.systems.start import Amounts, complete
 from symsis.systems.system import System
-from symsis.systems.values import bind, split_values
+from symsis.systems.totals import is_counted, total_counts
+from symsis.systems.values import bind, moved_totals, split_values
 from symsis.watch import Watch
 
 _STAND_INS = (0.5, 2, 200, 2e6, 1e-6)
@@ -52,6 +54,8 @@ class Setup:
 
     held: bool = False
     """Whether rates that change in time are held at their values at the start."""
+    counted: bool = False
+    """Whether named totals were given as counts, so that the values list them."""
 
     def frozen(self) -> "Setup":
         """This set-up with constant rates: those at t = 0. Its result then says so."""
@@ -87,7 +91,10 @@ class Setup:
 
     @property
     def values(self) -> dict[str, int | float]:
-        return {name: value for name, value in self.system.values.items() if name not in self.unset}
+        model, values = self.system.model, self.system.values
+        if self.counted and set(self.unset).isdisjoint(model.total_parameters):
+            values = {name: plain(n) for name, n in total_counts(model, self.system.exact_values).items()} | values
+        return {name: value for name, value in values.items() if name not in self.unset}
 
     def about(self, **more: Any) -> Record:
         """The `about` of a result: model, values, structure, and `more` (seed, start, control) where not None."""
@@ -130,7 +137,9 @@ def tally_notes(reduced: Subsystem) -> tuple[str, ...]:
 
 
 def about_model(model: Model) -> Record:
-    return {"model": model.name, "model_text": str(model)}
+    """The entries of a result's `about` that describe its model."""
+    inferred = [reaction_text(model.reactions[k]) for k in model.inferred]
+    return {"model": model.name, "model_text": str(model), **({"inferred_reactions": inferred} if inferred else {})}
 
 
 def set_up(
@@ -186,6 +195,7 @@ def _built(
     nodes = structure.nodes if isinstance(structure, Contacts) else None
     if scatter and nodes is None:
         raise InputError("--scatter draws the nodes of a network, so it goes with --network")
+    values, start = moved_totals(model, values, start)
     numbers, amounts = bind(model, values, start, nodes=nodes, counts=counts, placeholders=placeholders)
     given = {*model.defaults, *split_values(model, values)[0]}
     unset = tuple(name for name in placeholders if name not in given)
@@ -202,9 +212,9 @@ def _built(
     if amounts:
         complete(model, amounts, setup.system.exact_values)
     if structure is None:
-        plain = between_events(setup.system, conserving=False)  # events may keep runs from some states
-        probe_rates(plain.model, plain.exact_values)
-    return setup
+        between = between_events(setup.system, conserving=False)  # events may keep runs from some states
+        probe_rates(between.model, between.exact_values)
+    return replace(setup, counted=is_counted(model, given))
 
 
 def as_model(model: ModelLike, *, events: bool = False) -> Model:
@@ -249,6 +259,9 @@ def control_name(model: Model, control: str | None) -> str:
             raise InputError("the model has no parameter to vary")
         return model.parameters[0]
     name = model.known(control)
+    if name in model.totals:
+        shares = "".join(f", or take {each}, a share of N, as the control" for each in model.total_parameters[:1])
+        raise InputError(f"{name} is a count, which changes N, so it cannot be the control; sweep over it{shares}")
     if name not in model.parameters:
         raise InputError(f"the control must be one of the parameters {', '.join(model.parameters)}, not {name}")
     return name

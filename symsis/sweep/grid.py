@@ -55,7 +55,7 @@ def read_grid(model: Model, ranges: Ranges | None) -> Grid:
         name = model.known(given)
         if name in fixed or any(axis.name == name for axis in axes):
             raise InputError(f"{name} is given twice")
-        whole = name in model.species or (name == SIZE.name and model.closed)
+        whole = name in (*model.species, *model.totals) or (name == SIZE.name and model.closed)
         if isinstance(value, str) and ":" in value:
             axes.append(_range(name, value, whole))
         elif isinstance(value, str) and "," in value:

@@ -6,8 +6,11 @@ import sympy
 
 from symsis.errors import InputError, suggestion
 from symsis.model.model import Model
+from symsis.model.reaction import by_name
 from symsis.model.symbols import SIZE, Number, exact, plain, without_size
+from symsis.names import canonical
 from symsis.systems.start import MAX_COUNT, Amounts, implied_size, read_start, rescaled, totals
+from symsis.systems.totals import is_counted, sizes, within_totals
 
 
 def split_values(model: Model, values: Mapping[str, Number] | None) -> tuple[dict[str, Number], dict[str, Number]]:
@@ -22,6 +25,19 @@ def split_values(model: Model, values: Mapping[str, Number] | None) -> tuple[dic
             raise InputError(f"{name} is given twice")
         (species if name in model.species else parameters)[name] = value
     return parameters, species
+
+
+def moved_totals(
+    model: Model, values: Mapping[str, Number] | None, start: Mapping[str, Number] | None
+) -> tuple[Mapping[str, Number] | None, Mapping[str, Number] | None]:
+    """Move the named totals that a start gives, as in `--start Nh=150,Ih=1`, to the values."""
+    if not model.totals or not isinstance(start, Mapping):
+        return values, start
+    given, species = split_values(model, values)
+    moved = {key: value for name, value in start.items() if (key := canonical(str(name))) in model.totals}
+    for name in moved.keys() & given.keys():
+        raise InputError(f"{name} is given twice")
+    return given | species | moved, {name: value for name, value in start.items() if canonical(str(name)) not in moved}
 
 
 def bind(
@@ -58,6 +74,10 @@ def bind(
         if SIZE.name in given and numbers[SIZE.name] != nodes:
             raise InputError(f"N = {plain(numbers[SIZE.name])}, but N is the number of nodes, {nodes}; leave it out")
         numbers[SIZE.name] = sympy.Integer(nodes)
+    _refuse_counts_as_shares(model, {name: numbers[name] for name in extra if name in (*given, *model.defaults)})
+    if counted := is_counted(model, given):
+        fixed = [*given, *([] if nodes is None else [SIZE.name])]
+        numbers |= sizes(model, {name: numbers[name] for name in fixed}, named, filed)
     size = numbers.get(SIZE.name)
     if size is None:
         size = implied_size(model, filed) if len(named) < len(model.species) else None
@@ -79,21 +99,41 @@ def bind(
             filed = {}  # they say nothing about densities
     else:
         numbers[SIZE.name] = size
-        if not named or extra:
+        if (not named or extra) and not counted:
             filed = rescaled(model, filed, size)
 
     source = named if len(named) == len(model.species) else filed or named
     if extra and source:
         numbers = totals(model, source, size or sympy.S.One) | numbers
     if missing := [name for name in extra if name not in numbers]:
+        if model.totals:
+            sizes(model, {name: numbers[name] for name in (*extra, SIZE.name) if name in numbers}, named, filed)
         law = next(law for law in model.laws if law.total_name == missing[0])
         raise InputError(
             f"the model conserves a sum of {', '.join(law.weights)}, whose total is not known: give initial counts, "
             f"or its share of N, as in {missing[0]}=0.5"
         )
+    amounts = named or filed
     if named and not model.closed:  # nothing takes the rest, so the file's other counts stand
-        named = {name: amount for name, amount in filed.items() if name in model.free} | named
-    return {name: numbers[name] for name in (*model.parameters, SIZE.name) if name in numbers}, named or filed
+        amounts = {name: amount for name, amount in filed.items() if name in model.free} | named
+    if counted and amounts:
+        amounts = within_totals(model, amounts, named, numbers)
+    return {name: numbers[name] for name in (*model.parameters, SIZE.name) if name in numbers}, amounts
+
+
+def _refuse_counts_as_shares(model: Model, shares: Mapping[str, sympy.Rational]) -> None:
+    """Refuse a total such as Sv_total=300, which in a closed population is a share of N and so at most 1."""
+    if not model.closed or any(min(law.weights.values()) < 0 for law in model.laws):
+        return
+    for law in model.laws:
+        if (share := shares.get(law.total_name, sympy.S.Zero)).is_Integer and share > 1:
+            names = [name for name, total in model.totals.items() if total.weights == law.weights]
+            terms = " + ".join(name if weight == 1 else f"{weight}*{name}" for name, weight in law.weights.items())
+            line = "" if names else f"add the line 'total = {terms}' and "
+            raise InputError(
+                f"{law.total_name} is a share of N, between 0 and 1, so it cannot be {share}; "
+                f"for a count, {line}give {names[0] if names else 'total'}={share}"
+            )
 
 
 def _assigned_start(model: Model, numbers: Mapping[str, sympy.Rational]) -> Amounts:
@@ -101,12 +141,14 @@ def _assigned_start(model: Model, numbers: Mapping[str, sympy.Rational]) -> Amou
     amounts = {}
     for name, formula in model.start_formulas.items():
         try:
-            amount = formula.xreplace({symbol: numbers[symbol.name] for symbol in formula.free_symbols})
+            amount = formula.xreplace(
+                {each: numbers[each.name] for each in formula.free_symbols if each.name != SIZE.name}
+            )
         except (TypeError, ValueError):  # 1/0 inside a comparison
             amount = sympy.nan
-        if not amount.is_real:
+        if amount.has(sympy.nan, sympy.zoo) or (amount.is_number and not amount.is_real):
             raise InputError(f"at these values the initial count of {name}, {formula}, is no finite number")
-        amounts[name] = exact(amount, name)
+        amounts[name] = exact(amount, name) if amount.is_number else by_name(amount, ())
     return amounts
 
 

@@ -31,6 +31,7 @@ from symsis.questions.verify.points import ParameterPoints
 from symsis.questions.verify.quadrature import DIGITS
 from symsis.questions.verify.result import Verdict, Verification
 from symsis.questions.verify.statements import Evidence, Statement, examined
+from symsis.systems.totals import in_shares
 from symsis.systems.values import split_values
 from symsis.theory.algebra.budget import DEFAULT_TIME_LIMIT
 from symsis.theory.algebra.precise import precision
@@ -106,10 +107,10 @@ def verify(
     notes = ["without a claim the target plays no part"] * (claim is None and written.target is not None)
     model = with_imports(as_model(written) if claim is None else written)
     refuse_staircases(model, "the theory")
-    given, species = split_values(model, values)
+    given, species = split_values(written if written.totals else model, values)
     if species:
         raise InputError(f"{next(iter(species))} is a species, and the theory does not depend on the start")
-    numbers = {name: exact(value, name) for name, value in given.items()}
+    numbers = in_shares(written, {name: exact(value, name) for name, value in given.items()})
     if control is not None and (control := control_name(model, control)) in numbers:
         raise InputError(f"{control} is the control, which varies: give it no value")
     claims = None if claim is None else read_claims(model, claim)

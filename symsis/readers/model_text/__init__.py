@@ -1,7 +1,7 @@
 """The text format in which users type a model.
 
-`parser.parse_model` reads the lines, and `formula` the rates in them, straight into SymPy objects. `condition` reads
-comparisons, for `if` and for a `target`. `equations` turns typed rate equations into reactions. `cursor` keeps the
-place in a line for messages, `functions` lists what may be called, `latex` respells pasted LaTeX, and `typos`
-spots names that look mistyped.
+`outline` sorts the statements and finds the names, and `parser.parse_model` then builds the model. `formula` reads
+formulas straight into SymPy objects, for `reactions`, `events` and `equations`, which turns rate equations into
+reactions. `condition` reads comparisons, for `if`, events and a `target`. `cursor` keeps the place in a line for
+messages, `functions` lists what may be called, `latex` respells pasted LaTeX, and `typos` spots mistyped names.
 """

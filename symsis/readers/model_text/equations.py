@@ -19,18 +19,19 @@ from symsis.readers.rate_equations.closed_forms import closed_form
 from symsis.readers.rate_equations.inference import inferred_reactions, listing
 from symsis.readers.rate_equations.terms import Equations, is_negative
 
-_D = r"(?:d|\\(?:mathrm|text|rm)\s*\{d\})\s*"
+_D = r"(?:d|∂|\\partial|\\rm\s*\{?d\}?)\s*"
 _NAME, _TIME = rf"(?P<name>{NAME.pattern})", rf"(?P<time>{NAME.pattern})"
 _OF_TIME = rf"(?:\s*\(\s*{NAME.pattern}\s*\))?"
 _FRACTION = r"\\[dt]?frac\s*"
 _DERIVATIVES = [
-    re.compile(rf"{form}\s*&?\s*=(?!>)\s*&?")
+    re.compile(rf"{form}\s*&?\s*=(?!>)\s*&?".replace(r"\s*", r"\s*+"))  # no going back over spaces
     for form in (
         rf"{_D}[(\[]?\s*{_NAME}{_OF_TIME}\s*[)\]]?\s*/\s*{_D}{_TIME}",
         rf"{_FRACTION}\{{\s*{_D}{_NAME}{_OF_TIME}\s*\}}\s*\{{\s*{_D}{_TIME}\s*\}}",
         rf"{_D}/\s*{_D}(?P<time>t)\s*\(?\s*{_NAME}{_OF_TIME}\s*\)?",
-        rf"{_NAME}\s*['′’]{_OF_TIME}",
-        rf"\\dot\s*\{{?\s*{_NAME}\s*\}}?{_OF_TIME}",
+        rf"{_FRACTION}\{{\s*{_D}\}}\s*\{{\s*{_D}{_TIME}\s*\}}\s*\(?\s*{_NAME}{_OF_TIME}\s*\)?",
+        rf"{_NAME}\s*['′’](?P<index>\s*_\w+)?{_OF_TIME}",
+        rf"\\dot\s*\{{?\s*{_NAME}\s*\}}?(?P<index>_\w+)?{_OF_TIME}",
     )
 ]
 
@@ -44,7 +45,7 @@ def take_derivative(cursor: LineCursor) -> tuple[str, str | None] | None:
         if found := pattern.match(cursor.text, cursor.skip()):
             cursor.at, time = found.end(), found.groupdict().get("time")
             cursor.text = cursor.text[: cursor.at] + cursor.text[cursor.at :].rstrip(" ,;.\\")
-            return canonical(found["name"]), time and canonical(time)
+            return canonical(found["name"] + (found.groupdict().get("index") or "").strip()), time and canonical(time)
     return None
 
 

@@ -5,14 +5,17 @@ from collections.abc import Callable, Collection
 from typing import NamedTuple
 
 import sympy
+from sympy.logic.boolalg import Boolean
 
 from symsis.errors import InputError
-from symsis.model.symbols import exact
+from symsis.model.symbols import SIZE, exact
+from symsis.model.target import Comparison
 from symsis.names import SUPERSCRIPTS, canonical
 from symsis.readers.arithmetic import MAX_DEPTH, MAX_OPERANDS, call, checked, comparable, power
-from symsis.readers.model_text.condition import JOINS, ConditionParser, opens_condition
+from symsis.readers.model_text.condition import JOINS, BooleanParser, opens_condition, starts_condition
 from symsis.readers.model_text.cursor import NAME, LineCursor, comma_hint
 from symsis.readers.model_text.functions import FUNCTIONS, is_greek, is_unsupported_function, no_such_function
+from symsis.readers.model_text.latex import first_factor
 
 _NUMBER = re.compile(r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
 _OPENING = r"[({]"
@@ -66,6 +69,16 @@ class FormulaParser:
             terms.append(self._product(cursor) * (1 if sign == "+" else -1))
         return terms
 
+    def to_end(self, cursor: LineCursor, *, share: bool = False) -> sympy.Expr:
+        """Parse a formula that must fill the rest of its text. With `share`, it may be a percentage of N."""
+        value = self.sum(cursor)
+        if share and cursor.take("%"):
+            value *= SIZE / 100
+        cursor.take(";")
+        if not cursor.ended:
+            raise cursor.expected("an operator or the end of the line", comma_hint(cursor))
+        return value
+
     def _product(self, cursor: LineCursor) -> sympy.Expr:
         """Parse factors joined by *, / or nothing. The form a/b c is refused as ambiguous."""
         start = cursor.skip()
@@ -79,7 +92,7 @@ class FormulaParser:
                 result = result * factor if operator == "*" else result / factor
             elif cursor.peek(self.ending):
                 return _with_position(cursor, start, checked, result)
-            elif cursor.peek(NAME) or cursor.peek(_OPENING) or cursor.peek(_FRACTION):
+            elif cursor.peek(r"(?!_)" + NAME.pattern) or cursor.peek(_OPENING) or cursor.peek(_FRACTION):
                 if last == "/":
                     raise cursor.error("this could stand above or below the line; write * or / before it, or brackets")
                 result *= self._signed(cursor)
@@ -120,9 +133,11 @@ class FormulaParser:
             return self._bracketed(cursor)[0]
         if cursor.take(_FRACTION):
             return self._fraction(cursor, at)
-        name = canonical(cursor.take(NAME))
+        name = self._name(cursor)
         if not name:
             raise cursor.expected("a number, a name or '('")
+        if name == "e" and cursor.latex and cursor.take(r"\^"):
+            return self._power_of_e(cursor, at)
         if name.lower() == "if" and opens_condition(cursor):
             return self._conditional(cursor, at)
         if name in self.scope.timed:
@@ -137,24 +152,56 @@ class FormulaParser:
             cursor.warn(f"'{name}' is read as a parameter; the function needs brackets, as in {name}(x)", at)
         return self.scope.lookup(name, self, cursor, at)
 
+    def condition(self, cursor: LineCursor, ending: str = JOINS) -> Boolean:
+        """Parse comparisons joined by `and` and `or`. `ending` is a pattern for the words at which a formula ends."""
+
+        def check(comparison: Comparison, at: int) -> None:
+            gap, names = comparison.difference, {symbol.name for symbol in comparison.difference.free_symbols}
+            if names - {self.scope.time} and (gap.is_positive or gap.is_negative):
+                holds = comparison.sign == "!=" or (comparison.sign != "=" and gap.is_negative)
+                word = "always" if holds else "never"
+                cursor.warn(f"{comparison} {word} holds, as parameters are taken to be positive", at)
+
+        outside, self.ending = self.ending, ending
+        condition = BooleanParser(lambda side: comparable(self.sum(side)), check).either(cursor)
+        self.ending = outside
+        return condition
+
     def _conditional(self, cursor: LineCursor, at: int) -> sympy.Expr:
-        """Parse the arguments of `if(condition, value, otherwise)`."""
+        """Parse the arguments of `if(condition, value, otherwise)`, which may hold more conditions and their values."""
         cursor.take(r"\(")
-        outside, self.ending = self.ending, JOINS
-        clauses = ConditionParser(lambda side: comparable(self.sum(side))).either(cursor)
-        self.ending, values = outside, []
-        for what in ("the value if it holds", "the value if it does not"):
+        cases = []
+        while not cases or starts_condition(cursor):
+            condition = self.condition(cursor)
             if not cursor.take(","):
-                raise cursor.expected(f"',' and {what}")
-            values.append(self.sum(cursor))
+                raise cursor.expected("',' and the value if it holds")
+            cases.append((self.sum(cursor), condition))
+            if not cursor.take(","):
+                raise cursor.expected("',' and the value if it does not")
+        if "undefined" in self.scope.valued or not cursor.take(r"undefined(?=\s*\))"):
+            cases.append((self.sum(cursor), sympy.true))
         if not cursor.take(r"\)"):
             raise cursor.expected("an operator or ')'", comma_hint(cursor))
-        for each in (each for clause in clauses for each in clause if not each.relation.free_symbols):
-            if {symbol.name for symbol in each.difference.free_symbols} - {self.scope.time}:
-                holds = "always" if each.relation else "never"
-                cursor.warn(f"{each} {holds} holds, as parameters are taken to be positive", at)
-        condition = sympy.Or(*(sympy.And(*(each.relation for each in clause)) for clause in clauses))
-        return _with_position(cursor, at, checked, sympy.Piecewise((values[0], condition), (values[1], True)))
+        return _with_position(cursor, at, checked, sympy.Piecewise(*cases))
+
+    def _name(self, cursor: LineCursor) -> str:
+        """Take a name. In LaTeX, where factors run together as in bSI, take only the first of them."""
+        at, name = cursor.skip(), cursor.peek(NAME)
+        if name and cursor.latex and "*" not in cursor.latex and name.lower() not in (*FUNCTIONS, "if"):
+            end, scope = at + len(name), self.scope
+            raised = cursor.text[end : end + 1] == "^"
+            name = first_factor(name, cursor.latex[at:end], scope.species, scope.valued, raised=raised)
+        cursor.at += len(name)
+        return canonical(name)
+
+    def _power_of_e(self, cursor: LineCursor, at: int) -> sympy.Expr:
+        """Parse the exponent of LaTeX's e^{…}. The e is Euler's number, unless it has a value or is merely squared."""
+        exponent = self._signed(cursor)
+        if not (exponent.is_Integer and exponent > 0):
+            if "e" not in self.scope.valued:
+                return _with_position(cursor, at, call, sympy.exp, exponent)
+            cursor.warn("e has a value, so it is not read as Euler's number; write exp(…) for that", at)
+        return _with_position(cursor, at, power, self.scope.lookup("e", self, cursor, at), exponent)
 
     def _bracketed(self, cursor: LineCursor, number: int | None = 1) -> list[sympy.Expr]:
         """Parse a bracketed list of `number` formulas separated by commas, or of any number for None."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import sympy
 
 from symsis.errors import InputError
-from symsis.model.symbols import count
+from symsis.model.symbols import count, parameter
 from symsis.names import GREEK
 from symsis.readers.arithmetic import power
 
@@ -23,14 +23,15 @@ class MathFunction(NamedTuple):
 
 
 def _modulo(value: sympy.Expr, divisor: sympy.Expr) -> sympy.Expr:
-    if not divisor.is_positive:
+    counts = {symbol for symbol in value.free_symbols | divisor.free_symbols if symbol == count(symbol.name)}
+    if not divisor.xreplace({each: parameter(each.name) for each in divisor.free_symbols - counts}).is_positive:
         raise InputError("the second argument of mod must be positive")
-    if any(symbol == count(symbol.name) for symbol in value.free_symbols | divisor.free_symbols):
+    if counts:
         return value - divisor * sympy.floor(value / divisor)  # so that it is known for a staircase
     return sympy.Mod(value, divisor)
 
 
-FUNCTIONS = {
+_COMMON = {
     "exp": MathFunction(sympy.exp),
     "log": MathFunction(sympy.log),
     "ln": MathFunction(sympy.log),
@@ -47,16 +48,23 @@ FUNCTIONS = {
     "sin": MathFunction(sympy.sin),
     "cos": MathFunction(sympy.cos),
     "tanh": MathFunction(sympy.tanh),
+    "sign": MathFunction(sympy.sign, reserved=False),
 }
-"""The functions of model text, by their names in lower case."""
+_CIRCULAR = [name + ending for name in ("sin", "cos", "tan", "sec", "csc", "cot") for ending in ("", "h")]
+FUNCTIONS = {
+    prefix + name: MathFunction(getattr(sympy, prefix[:1] + name), reserved=False)
+    for name in _CIRCULAR
+    for prefix in ("", "a", "arc")
+} | _COMMON
+"""The functions of model text, by their names in lower case. They include all that a formula from SBML can hold."""
 
 _UNSUPPORTED = re.compile(
-    r"""(a|arc|ar)(sin|cos|tan|cot|sec|csc)h? | (sin|cos|tan|cot|sec|csc)h? | (a|arc)tan2 | sinc | hypot
+    r"""ar(sin|cos|tan|cot|sec|csc)h? | (a|arc)tan2 | sinc | hypot
     | erf(c|i|cx|inv)? | bessel_?[ijky]? | airy(ai|bi)? | lambert_?w | (l|log|di|tri|poly)gamma | gamma(ln|inc)
     | factorial | binom(ial)? | n?choose | nchoosek | expm1 | exp2 | exp10 | log1p | log_?\d+ | log_?e | lg | cbrt | sqr
-    | sign | sgn | signum | round | trunc | ceiling | fabs | fmod | fmin | fmax | pmin | pmax | minimum | maximum | clip
+    | sgn | signum | round | trunc | ceiling | fabs | fmod | fmin | fmax | pmin | pmax | minimum | maximum | clip
     | clamp | heaviside | unitstep | diracdelta | piecewise | if | ifelse | logit | expit | logistic | sigmoid
-    | softplus | relu | [dpq]norm | norm(pdf|cdf)""",
+    | softplus | relu | [dpq]norm | norm(pdf|cdf) | _\w*""",
     re.VERBOSE | re.IGNORECASE,
 )
 
@@ -73,5 +81,5 @@ def is_greek(name: str) -> bool:
 
 def no_such_function(name: str) -> str:
     """Word the message for a call of a function that model text lacks."""
-    known = f"{', '.join(FUNCTIONS)}, and if(t < 10, a, b)"
+    known = f"{', '.join(_COMMON)}, the other circular and hyperbolic ones, and if(t < 10, a, b)"
     return f"there is no function '{name}' (there are {known}); for a product, write {name}*(…)"

@@ -7,7 +7,7 @@ from symsis.model.model import Model
 from symsis.model.symbols import SIZE, count, parameter
 from symsis.model.target import Comparison, Target
 from symsis.readers.decode import normalize_whitespace
-from symsis.readers.model_text.condition import JOINS, ConditionParser
+from symsis.readers.model_text.condition import JOINS, ClauseParser
 from symsis.readers.model_text.cursor import LineCursor, comma_hint
 from symsis.readers.model_text.formula import FormulaParser, Scope, quantity_names
 
@@ -51,7 +51,7 @@ def read_target(cursor: LineCursor, scope: Scope) -> Target:
             hint = next(filter(None, (suggestion(name, scope.species) for name in names if name != SIZE.name)), "")
             raise cursor.error(f"'{comparison}' depends on no species of the model, which are {listing}{hint}", at)
 
-    clauses = ConditionParser(side, check).either(cursor)
+    clauses = ClauseParser(side, check).either(cursor)
     if not cursor.ended:
         hint = comma_hint(cursor) or ("; join comparisons by 'and'" if cursor.peek("[,;]") else "")
         raise cursor.expected("'and', 'or' or the end of the target", hint)

@@ -203,7 +203,7 @@ def test_what_may_be_a_call_is_a_product_with_a_warning(typed, rest, meant, word
     [
         *(
             (f"{name}(b)*S*I", f"column 16: there is no function '{name}'")
-            for name in ["besselj", "erf", "Tan", "asinh"]
+            for name in ["besselj", "erf", "Heaviside", "atan2"]
         ),
         ("hill(I, K)*S", "there is no function 'hill'"),
         ("pow(I)*S", "column 21.*further argument"),
