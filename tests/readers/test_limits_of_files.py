@@ -1,13 +1,20 @@
 """Small input that asks for more than a limit is refused before the memory is taken."""
 
+import bz2
 import gzip
 import importlib.util
 import json
+import lzma
 import os
+import struct
 import subprocess
 import sys
+import zlib
 
+import numpy as np
 import pytest
+
+from tests.readers.networks.saved_graphs import saved
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the cap on memory needs Linux")
 
@@ -59,8 +66,14 @@ ENTITIES = '<?xml version="1.0"?><!DOCTYPE x [<!ENTITY a "aaaa"><!ENTITY b "&a;&
 def test_contact_structures_and_the_size_of_files(tmp_path):
     crowd = "\n".join(f"0 {i} {j}" for i in range(45) for j in range(i) if i // 3 != j // 3)
     complete = "\n".join(f"{i} {j}" for i in range(200) for j in range(i))
+    variable = zlib.compress(bytes(2**26), 1)
+    variable = struct.pack("<II", 15, len(variable)) + variable
     cases = [
         (gzip.compress(b"1 2\n" * 2**22, 1) * 65, "network {}", "limit of 1,024 MiB"),
+        (bz2.compress(b"\n" * 2**24) * 65, "network {}", "limit of 1,024 MiB"),
+        (lzma.compress(b"\n" * 2**24, preset=0) * 65, "network {}", "limit of 1,024 MiB"),
+        (b"MATLAB".ljust(124) + b"\0\1IM" + variable * 17, "network {}", "limit of 1,024 MiB"),
+        (saved(np.savez_compressed, np.ones((6000, 6000), dtype=bool)), "network {}", "limit of 20,000,000"),
         ("#" * (2**25 + 1), "derive {}", "limit of 32 MiB"),
         ("*Vertices 999999999999\n", "network {}", "limit of 20,000,000"),
         ("%%MatrixMarket matrix coordinate pattern general\n99999999 99999999 0\n", "network {}", "limit of 20,"),

@@ -2,6 +2,7 @@
 
 import bz2
 import gzip
+import io
 import lzma
 import pickle
 import struct
@@ -119,6 +120,9 @@ def test_a_sheet_as_people_lay_it_out(read):
     with pytest.warns(SymsisWarning, match="the sheet 'Edges' is read, and not 'Nodes';"):
         contacts = read(workbook(Empty=[], Nodes=[("id", "age"), ("a", 7)], Edges=rows))
     assert (matrix(contacts), list(contacts.labels)) == (PATH.tolist(), ["#a", "b, c", "d"])
+    for title, notes in ("Read me", [("Author", "us"), ("Year", 2020)]), ("First", [("Who met whom",), ("in May",)]):
+        with pytest.warns(SymsisWarning, match="the sheet 'Second' is read"):
+            assert matrix(read(workbook(**{title: notes, "Second": rows}))) == PATH.tolist()
     square = [(None, *"abc"), *((name, *(int(x) or None for x in row)) for name, row in zip("abc", PATH, strict=True))]
     assert matrix(read(workbook(Sheet=square))) == PATH.tolist()
     assert matrix(read(workbook(Sheet=[("a;b;2,0",), ("b;c;3,0",)]))) == PATH.tolist()
@@ -126,6 +130,18 @@ def test_a_sheet_as_people_lay_it_out(read):
         read(workbook(Sheet=[(), ("source", "target", "weight"), (1, 2, 1), (2, 3, -1)]))
     with pytest.raises(InputError, match="#REF! is a spreadsheet's error"):
         read(workbook(Sheet=[(1, 2), ("#REF!", 3)]))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("row", ['<row r="9999999999"/>', '<row><c r="ZZZ1"><v>1</v></c></row>' * 2000], ids=len)
+def test_a_small_workbook_that_stands_for_a_vast_sheet(read, row):
+    pytest.importorskip("openpyxl")
+    with zipfile.ZipFile(io.BytesIO(workbook(Sheet=[(1, 2)]))) as book:
+        files = {
+            name: book.read(name).replace(b"</sheetData>", f"{row}</sheetData>".encode()) for name in book.namelist()
+        }
+    with pytest.raises(InputError, match="limit of 1,048,576 rows or 20,000,000 cells"):
+        read(zipped(files))
 
 
 def test_a_workbook_names_the_extra_that_it_needs(read, monkeypatch):

@@ -63,14 +63,15 @@ def test_the_examples_in_the_definition_of_graph6(read):
     ("text", "expected"),
     [
         ("/* a */ strict Graph G { a--b--c // d--e\n b -- a }", {"a-b": 1, "b-c": 1}),
-        ('# 1 "x"\ndigraph { rankdir=LR; node [shape=box] a:n -> {b c} -> d:p:s }', {"a>b": 1, "a>c": 1, "b>d": 1, "c>d": 1}),
-        ("graph { edge [weight=2] a--b subgraph s { edge [weight=3] c--d } a,b--e }", {"a-b": 2, "c-d": 3, "a-e": 2, "b-e": 2}),
+        ('# 1 "x"\ndigraph { rankdir=LR; node [shape=box] a:n -> b:p:s }', {"a>b": 1}),
+        ("digraph { a -> {b c} -> d }", {"a>b": 1, "a>c": 1, "b>d": 1, "c>d": 1}),
+        ("graph { edge [weight=2] subgraph s { edge [weight=3] c--d } a,b--e }", {"c-d": 3, "a-e": 2, "b-e": 2}),
         ("graph { subgraph s {a} subgraph s {b} c -- subgraph s {} }", {"a-c": 1, "b-c": 1}),
         ('graph { "a\\"" + "b" -- <<i>c</i>> [weight="1e-3"][label="]"] }', {'<i>c</i>-a"b': 0.001}),
         ("strict graph { a -- b [weight=2] b -- a [weight=5] }", {"a-b": 5}),
         ('graph { 0 [name="ann"]; 1 [name=bo]; 1 -- 0 [\n weight=.5\n]; }', {"ann-bo": 0.5}),
     ],
-)  # fmt: skip
+)
 def test_the_grammar_of_dot(read, text, expected):
     assert links(read(text)) == expected
 
@@ -203,6 +204,18 @@ def hif(graph):
 def xgi_json(graph):
     data = {k: data for k, (_, _, data) in enumerate(graph.edges(data=True))}
     return json.dumps({"edge-data": data, "edge-dict": dict(enumerate(graph.edges()))})
+
+
+@pytest.mark.parametrize("write", [hif, xgi_json, dot])
+@pytest.mark.parametrize("twin", ["ZOË", " Zoë", "Zoë."])
+def test_a_label_that_looks_like_a_typing_error_is_remarked_on(read, write, twin):
+    with pytest.warns(SymsisWarning, match="are read as two nodes"):
+        assert read(write(nx.Graph([("Zoë", "Bo"), ("Bo", twin)]))).nodes == 3
+
+
+def test_an_accent_may_be_escaped_apart_from_its_letter(read):
+    data = {"nodes": ["Zoë", "Bo"], "links": [{"source": "Zoe\u0308", "target": "Bo"}]}
+    assert links(read(json.dumps(data))) == {"Bo-Zoë": 1}
 
 
 ATTRIBUTED = {form: FORMATS[form][0] for form in ("gml", "graphml", "links", "dot", "multi-line")}

@@ -12,15 +12,23 @@ import numpy as np
 
 from symsis.errors import InputError
 from symsis.readers.networks.formats.fields import numbered_lines
-from symsis.readers.networks.formats.listing import Collector, FormatError, Listing, number, shown, whole_labels
+from symsis.readers.networks.formats.listing import (
+    Collector,
+    FormatError,
+    Listing,
+    number,
+    remark_on_twins,
+    shown,
+    whole_labels,
+)
 from symsis.readers.networks.formats.weights import WeightPicker, unnamed_weights
 
 NETWORKX_STAMP = re.compile(r"\s*+(?:#[^\n]*+\s++){0,20}?#\s*+GMT \w{3} \w{3} ")
 """Matches the comments that NetworkX puts above an adjacency list, and above no other format."""
 _SEPARATORS = "\t,;|"
-_WORDS = {
+_WORDS: dict[str | None, re.Pattern[str]] = {
     None: re.compile(r'"([^"]++)"(?!\S)|(\((?:[^()]|\([^()]*+\))*+\)(?!\S)|\S++)'),
-    **{s: re.compile(rf'\s*+(?:"([^"]++)"|(\([^()]*+\)[^{s}]*+|[^{s}]++))') for s in _SEPARATORS},
+    **{s: re.compile(rf'\s*+(?:"([^"]++)"|(\([^()]*+\)[^{s}]*+|[^{s}]*+))') for s in _SEPARATORS},
 }
 _COMMENT = re.compile(r"\s#(?:\s|$)")
 _DEGREE = re.compile(r"(.*[^\s,;|])[\s,;|]++([0-9]{1,18}+)")
@@ -60,7 +68,7 @@ def read_adjacency_list(text: str, weight: str | None, *, multiline: bool = Fals
     listing.called_directed = stamped and bool((listing.members[::2] > listing.members[1::2]).any())
     listing.sign_of_direction = "NetworkX has written it as it writes a directed graph"
     listing.parallel = stamped and not listing.called_directed
-    return listing
+    return listing if stamped else remark_on_twins(listing)
 
 
 def _lines(text: str) -> Iterator[tuple[int, str]]:
@@ -75,7 +83,7 @@ def _lines(text: str) -> Iterator[tuple[int, str]]:
 def _fields(content: str, separator: str | None) -> list[str]:
     """Split a line. A tuple such as (0, 1), or a name in quotes, is one field."""
     if "(" in content or '"' in content:
-        return [quoted or bare.strip() for quoted, bare in _WORDS[separator].findall(content)]
+        return [name for quoted, bare in _WORDS[separator].findall(content) if (name := quoted or bare.strip())]
     return [name for field in content.split(separator) if (name := field.strip())]
 
 
@@ -84,8 +92,8 @@ def _read_plain(lines: Lines, links: Collector, stamped: bool) -> None:
 
     The separator is the one by which every node has one line of its own, as in all that NetworkX writes.
     """
-    candidates = [*(s for s in _SEPARATORS if any(s in content for _, content in lines)), None]
-    for separator in candidates:
+    candidates = [s for s in _SEPARATORS if any(s in content for _, content in lines)]
+    for separator in *candidates, None:
         rows = _rows(lines, separator)
         if (separator is None or any(len(row) > 1 for row in rows)) and not (fault := _incomplete(lines, rows)):
             break
@@ -96,7 +104,7 @@ def _read_plain(lines: Lines, links: Collector, stamped: bool) -> None:
                 f"{fault[1]}. Is the file cut short, or do names hold spaces? Then write it with delimiter='\\t'",
             )
         rows = _rows(lines, None)
-        for separator in candidates[:-1]:
+        for separator in candidates:
             if any(separator in name and name[0] != "(" for row in rows for name in row):
                 rows = _rows(lines, separator)
                 break

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from symsis.errors import InputError
-from symsis.readers.networks.formats.listing import Listing, check_links, check_nodes, shown
+from symsis.readers.networks.formats.listing import Listing, check_links, check_nodes, link_listing, shown
 from symsis.readers.networks.formats.objects import read_matrix, read_object
 from symsis.readers.networks.formats.weights import unknown_weight, unnamed_weights
 
@@ -132,6 +132,12 @@ def _array_listing(array: Any, layout: str | None, first: int) -> Listing:
         )
     if not whole[{"groups": slice(None), "contacts": slice(1, 3)}.get(layout or "edges", slice(2))].all():
         raise InputError("the array is not square, and the nodes in its rows are not whole numbers")
-    listing = read_object(array.tolist(), layout or "edges")
+    if layout in (None, "edges") and columns > 1 and not names:
+        nodes, ends = np.unique(array[:, :2], return_inverse=True)
+        weights = array[:, 2].astype(float) if columns > 2 else None
+        listing = link_listing(list(map(int, nodes.tolist())), ends, weights)
+        listing.place = lambda entry: f"row {entry + first}"
+    else:
+        listing = read_object(array.tolist(), layout or "edges")
     listing.remarks += remarks
     return listing

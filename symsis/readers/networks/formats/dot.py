@@ -11,6 +11,7 @@ from symsis.readers.networks.formats.listing import (
     Listing,
     best_labels,
     check_links,
+    remark_on_twins,
     shown,
     whole_labels,
 )
@@ -84,7 +85,7 @@ class _DotParser:
         self.strict = self.directed = self.redrawn = False
         self.single: dict[Hashable, tuple[tuple[str, str], Attributes, int]] = {}
         """In a strict graph, where a link that is named again is the same link: its ends, attributes and line."""
-        self.count = 0
+        self.work = 0
 
     def _accept(self, *kinds: str) -> bool:
         """Move past the present token if it is of one of these kinds, and say whether it was."""
@@ -127,7 +128,7 @@ class _DotParser:
         listing.directed, listing.parallel = self.directed, True
         if self.redrawn:
             listing.remarks.append("'dir' only says how to draw a link; -> acts from left to right, and -- both ways")
-        return self.weights.settle(listing)
+        return self.weights.settle(remark_on_twins(listing))
 
     def _block(self, defaults: Attributes, depth: int) -> dict[str, None]:
         """Parse statements in braces, and return the nodes in them. `defaults` are the attributes of new links."""
@@ -137,7 +138,7 @@ class _DotParser:
         nodes: dict[str, None] = {}
         while not self._accept("}"):
             if self._accept("edge"):
-                defaults = defaults | self._attributes()
+                defaults = defaults | self._of_links(self._attributes())
             elif self._accept("graph", "node"):
                 self._attributes()
             elif not self._accept(";"):
@@ -157,11 +158,12 @@ class _DotParser:
         attributes = self._attributes()
         for side in chain:
             nodes |= side
+        if len(chain) > 1:
+            attributes = self._of_links(attributes)
         if len(chain) == 1 and first is not None and (name := attributes.get("name", attributes.get("label"))):
             self.names[first] = name
         for tails, heads in itertools.pairwise(chain):
-            self.count += len(tails) * len(heads)
-            check_links(self.count)
+            self._spend(len(tails) * len(heads))
             for ends in itertools.product(tails, heads):
                 if self.strict:
                     key = ends if self.directed else frozenset(ends)
@@ -174,6 +176,7 @@ class _DotParser:
         if first is None and self.kind in ("subgraph", "{"):
             named = self._accept("subgraph") and self.kind == _NAME
             nodes = self.subgraphs.setdefault(self._name(), {}) if named else {}
+            self._spend(len(nodes))
             if self.kind == "{" or not named:
                 nodes |= self._block(defaults, depth + 1)
             return nodes
@@ -196,6 +199,16 @@ class _DotParser:
                     attributes[key] = value
                 self._accept(",", ";")
         return attributes
+
+    def _of_links(self, attributes: Attributes) -> Attributes:
+        """Note the names of these attributes of links, and keep those that may matter."""
+        self.weights.present.update(attributes)
+        return {key: value for key, value in attributes.items() if key == "dir" or self.weights.wants(key)}
+
+    def _spend(self, links: int) -> None:
+        """Count links against the limit before they are made. The nodes of a subgraph that is named again count too."""
+        self.work += links
+        check_links(self.work)
 
     def _add(self, ends: tuple[str, str], attributes: Attributes, line: int) -> None:
         usual = ("forward",) if self.directed else ("none", "both")

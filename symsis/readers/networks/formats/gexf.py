@@ -70,6 +70,7 @@ class _GexfReader(XmlReader):
             self.of_edges = attributes.get("class") == "edge"
         elif tag == "attribute" and self.of_edges:
             self.title = self.titles[attributes["id"]] = attributes.get("title", attributes["id"])
+            self.weights.present.add(self.title)
         elif tag == "default" and self.title is not None:
             self.text = []
         elif tag == "graph":
@@ -90,7 +91,9 @@ class _GexfReader(XmlReader):
             ends, line, directed = self.edge
             self.links.add(ends, self.weights.pick(self.defaults | self.values | self.listed), line, directed)
         elif tag == "default" and self.text is not None and self.title is not None:
-            self.defaults[self.title], self.text = "".join(self.text).strip(), None
+            if self.weights.wants(self.title):
+                self.defaults[self.title] = "".join(self.text).strip()
+            self.text = None
         elif tag == "attribute":
             self.title = None
 

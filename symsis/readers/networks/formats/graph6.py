@@ -50,7 +50,7 @@ def read_graph6(text: str, weight: str | None) -> Listing:
     if kind != ":" and len(body) != (length := _length(nodes, kind == "&")):
         raise InputError(f"{nodes:,} nodes take {length:,} characters in graph6, but {len(body):,} follow")
     sixes = np.frombuffer(body.encode(), dtype=np.uint8) - np.uint8(63)
-    bits = np.unpackbits(sixes[:, None] << 2, axis=1, count=6).ravel()
+    bits = np.unpackbits(sixes[:, None], axis=1)[:, 2:].ravel()
     ends = _sparse_links(bits, nodes) if kind == ":" else _dense_links(bits, nodes, kind == "&")
     listing = link_listing(range(nodes), ends, None)
     listing.directed, listing.parallel = kind == "&", True

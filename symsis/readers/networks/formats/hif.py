@@ -9,7 +9,7 @@ import numpy as np
 from symsis.arrays import Floats, Ints, Mask
 from symsis.errors import InputError, suggestion
 from symsis.readers.networks.formats.json_cursor import JsonCursor
-from symsis.readers.networks.formats.listing import Listing, Numbering, number, shown
+from symsis.readers.networks.formats.listing import Listing, Numbering, number, remark_on_twins, shown
 from symsis.readers.networks.formats.weights import fill_missing, unknown_weight
 
 _FIELDS = {"nodes": ("node",), "edges": ("edge",), "incidences": ("edge", "node")}
@@ -41,7 +41,8 @@ def read_hif(cursor: JsonCursor, weight: str | None) -> Listing:
     cursor.finish()
     if "incidences" not in seen:
         raise InputError("a HIF file must have the key 'incidences'")
-    return reader.listing()
+    listing = reader.listing()
+    return remark_on_twins(listing) if len(listing.labels) > reader.declared else listing
 
 
 def _records(cursor: JsonCursor, kind: str) -> Iterator[tuple[int, dict[str, Any]]]:
@@ -90,6 +91,7 @@ class _HifReader:
         self.cursor, self.weight_name = cursor, weight
         self.attributes: set[str] = set()
         self.kind: str | None = None
+        self.declared = 0
         self.nodes, self.edges = Numbering(), Numbering()
         self.places = array("q")
         """Where each edge is first named."""
@@ -107,6 +109,7 @@ class _HifReader:
     def read_nodes(self, records: Iterator[tuple[int, dict[str, Any]]]) -> None:
         for _, record in records:
             self.nodes.setdefault(record["node"], len(self.nodes))
+            self.declared += 1
 
     def read_edges(self, records: Iterator[tuple[int, dict[str, Any]]]) -> None:
         for at, record in records:

@@ -1,12 +1,22 @@
 """LGL (Adai et al. 2004), as igraph writes it: a line "# node", then a line for each neighbour, with any weight."""
 
+import itertools
 import math
 import re
 
 from symsis.readers.networks.formats.fields import numbered_lines
-from symsis.readers.networks.formats.listing import Collector, FormatError, Listing, number, shown, whole_labels
+from symsis.readers.networks.formats.listing import (
+    Collector,
+    FormatError,
+    Listing,
+    number,
+    remark_on_twins,
+    shown,
+    whole_labels,
+)
 from symsis.readers.networks.formats.weights import WeightPicker
 
+_SAMPLE = 20_000
 _START = re.compile(r"\s*+#[ \t]*+\S++[ \t]*+\n")
 _SECOND_NODE = re.compile(r"\n[ \t]*+#")
 
@@ -29,7 +39,7 @@ def read_lgl(text: str, weight: str | None) -> Listing:
             links.add((node, words[0]), weights.pick({"weight": words[1]} if words[1:] else {}), line)
     listing = links.listing()
     listing.labels, listing.directed = whole_labels(listing.labels), None
-    return weights.settle(listing)
+    return weights.settle(remark_on_twins(listing))
 
 
 def is_lgl(text: str) -> bool | None:
@@ -40,8 +50,10 @@ def is_lgl(text: str) -> bool | None:
     start = _START.match(text)
     if not start or not _SECOND_NODE.search(text, start.end() - 1):
         return False
-    nodes, neighbours, weights = set(), set(), set()
-    for _, content in numbered_lines(text):
+    nodes: set[str] = set()
+    neighbours: set[str] = set()
+    weights: set[str] = set()
+    for _, content in itertools.islice(numbered_lines(text), _SAMPLE):
         words = content.removeprefix("#").split()
         if not 0 < len(words) <= (1 if content[0] == "#" else 2) or re.search("[,;]", words[0]):
             return False

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from array import array
 from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
@@ -162,6 +163,21 @@ def check_links(links: int) -> None:
 def whole_labels(names: Sequence[Hashable]) -> Sequence[Hashable]:
     """Return the names as integers if all of them spell one, and otherwise as they are."""
     return [int(str(name)) for name in names] if all(_WHOLE.fullmatch(str(name)) for name in names) else names
+
+
+def remark_on_twins(listing: Listing) -> Listing:
+    """Remark on two labels that differ only in case, in how their letters are stored, or by spaces or a full stop.
+
+    This is for formats in which a link may name a node that was never declared, so that a typing error makes a node.
+    """
+    seen: dict[str, str] = {}
+    for label in listing.labels:
+        if isinstance(label, str) and len(label) > 1:
+            folded = unicodedata.normalize("NFKC", label).casefold().strip().rstrip(".")
+            if (first := seen.setdefault(folded, label)) != label:
+                listing.remarks.append(f"{shown(first)} and {shown(label)} are read as two nodes; is that meant?")
+                break
+    return listing
 
 
 def best_labels(ids: Sequence[Hashable], names: Sequence[Hashable | None]) -> Sequence[Hashable]:

@@ -1,11 +1,12 @@
 """Node-link JSON, as NetworkX and d3 write it: a list of nodes, and a list of links with a source and a target."""
 
+import unicodedata
 from collections.abc import Hashable
 from typing import Any
 
 from symsis.errors import InputError
 from symsis.readers.networks.formats.json_cursor import JsonCursor
-from symsis.readers.networks.formats.listing import MAX_NESTING, Collector, Listing, best_labels, shown
+from symsis.readers.networks.formats.listing import MAX_NESTING, Collector, Listing, best_labels, remark_on_twins, shown
 from symsis.readers.networks.formats.weights import WeightPicker
 
 
@@ -15,7 +16,7 @@ def read_node_link(cursor: JsonCursor, weight: str | None) -> Listing:
     if cursor.text.startswith("[", cursor.at):
         _read_links(cursor, "links", links, weights)
         cursor.finish()
-        listing = links.listing(cursor.place)
+        listing = remark_on_twins(links.listing(cursor.place))
         listing.directed = None
         return weights.settle(listing)
     nodes: list[tuple[Hashable, Hashable]] = []
@@ -39,7 +40,7 @@ def read_node_link(cursor: JsonCursor, weight: str | None) -> Listing:
     cursor.finish()
     if "links" not in seen:
         raise InputError("node-link JSON must have the key 'links' or 'edges'; NetworkX's node_link_data gives that")
-    listing = _with_nodes(links, nodes, cursor) if nodes else links.listing(cursor.place)
+    listing = _with_nodes(links, nodes, cursor) if nodes else remark_on_twins(links.listing(cursor.place))
     listing.directed, listing.parallel = flags.get("directed"), flags.get("multigraph", True)
     return weights.settle(listing)
 
@@ -75,7 +76,7 @@ def _label(value: Any, cursor: JsonCursor, at: int, depth: int = 0) -> Hashable:
         return tuple(_label(part, cursor, at, depth + 1) for part in value)
     if not isinstance(value, str | int | float) or value != value:
         raise cursor.fault("a node is named by a string, a number or a list of those", at)
-    return value
+    return unicodedata.normalize("NFC", value) if isinstance(value, str) else value
 
 
 def _with_nodes(links: Collector, nodes: list[tuple[Hashable, Hashable]], cursor: JsonCursor) -> Listing:

@@ -15,6 +15,8 @@ WORKBOOK = "xl/workbook.xml"
 """The file by which a zip archive is known to be a workbook."""
 MAX_ROWS, MAX_CELLS = 2**20, 20_000_000
 _LINKS = re.compile(r"\b(?:edge|link|contact|tie|adjacency)", re.IGNORECASE)
+_NOTES = re.compile(r"\b(?:read ?me|notes?|about|info|legend|meta ?data|codebook|nodes|vertices)\b", re.IGNORECASE)
+_SAMPLE = 20
 _FAULTS = (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, SyntaxError, OSError)
 """What openpyxl raises on a damaged workbook; it has no error of its own for that."""
 _ERROR_VALUE = re.compile(r"#[A-Z/0]+[!?]|#N/A")
@@ -23,8 +25,7 @@ _ERROR_VALUE = re.compile(r"#[A-Z/0]+[!?]|#N/A")
 def sheet_text(files: Mapping[str, bytes]) -> tuple[str, list[str]]:
     """Return one sheet of an unpacked workbook as CSV, a line for each row, and remarks on the choice of the sheet.
 
-    It is the first that is not empty, but one with a name such as "Edges" goes before the others, and a hidden one
-    after them. A formula gives the value that was saved with it.
+    It is the first that holds a table, by `_rank`. A formula gives the value that was saved with it.
     """
     try:
         import openpyxl
@@ -37,8 +38,8 @@ def sheet_text(files: Mapping[str, bytes]) -> tuple[str, list[str]]:
     try:
         with warnings.catch_warnings(action="ignore", category=UserWarning):  # of styles and the like that it drops
             sheets = openpyxl.load_workbook(stored, read_only=True, data_only=True, keep_links=False).worksheets
-            sheets.sort(key=lambda sheet: (sheet.sheet_state != "visible", not _LINKS.search(sheet.title)))
-            filled = [sheet for sheet in sheets if _rows(sheet, first_only=True)]
+            ranks = {sheet: _rank(sheet, start) for sheet in sheets if (start := _rows(sheet, _SAMPLE))}
+            filled = sorted(ranks, key=ranks.__getitem__)
             rows = _rows(filled[0]) if filled else {}
     except InputError:
         raise
@@ -51,8 +52,15 @@ def sheet_text(files: Mapping[str, bytes]) -> tuple[str, list[str]]:
     return _csv(rows), [remark] if others else []
 
 
-def _rows(sheet: Any, first_only: bool = False) -> dict[int, list[Any]]:
-    """Return the cells of each row that is not empty, by its number from 0, and check the limits on the way."""
+def _rank(sheet: Any, start: dict[int, list[Any]]) -> tuple[bool, ...]:
+    """Order the sheets: one called "Edges" or the like first; last those that are hidden, notes or a single column."""
+    filled = (sum(cell is not None for cell in row) for row in start.values())
+    narrow = sum(cells > 1 for cells in filled) < 2
+    return sheet.sheet_state != "visible", bool(_NOTES.search(sheet.title)), narrow, not _LINKS.search(sheet.title)
+
+
+def _rows(sheet: Any, most: int = MAX_ROWS + 1) -> dict[int, list[Any]]:
+    """Return the cells of up to `most` rows that are not empty, by their numbers from 0, and check the limits."""
     sheet.reset_dimensions()  # the size that a sheet declares is often wrong
     rows, cells, characters = {}, 0, 0
     for index, values in enumerate(sheet.iter_rows(values_only=True)):
@@ -67,7 +75,7 @@ def _rows(sheet: Any, first_only: bool = False) -> dict[int, list[Any]]:
             raise too_large("a sheet", MAX_FILE_BYTES)
         if row:
             rows[index] = row
-            if first_only:
+            if len(rows) == most:
                 break
     return rows
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from symsis.errors import InputError
 from symsis.readers.networks.formats.json_cursor import JsonCursor
-from symsis.readers.networks.formats.listing import Collector, Listing, number, shown
+from symsis.readers.networks.formats.listing import Collector, Listing, number, remark_on_twins, shown
 from symsis.readers.networks.formats.weights import WeightPicker
 
 XGI_KEYS = ("hypergraph-data", "node-data", "edge-data", "edge-dict", "type")
@@ -46,4 +46,4 @@ def read_xgi(cursor: JsonCursor, weight: str | None) -> Listing:
     picked = [weights.pick(attributes.get(edge, {})) for edge in edges]
     if any(value is not None for value in picked):
         listing.weights = np.array(list(map(number, picked)))
-    return weights.settle(listing)
+    return weights.settle(remark_on_twins(listing))
