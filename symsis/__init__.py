@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from symsis.contacts.structure import Contacts
     from symsis.model.model import Model
     from symsis.model.reaction import Reaction
+    from symsis.phases import Phases
+    from symsis.questions.convert import convert
     from symsis.questions.critical_size.question import critical_size
     from symsis.questions.critical_size.result import CommunitySize, CriticalSize
     from symsis.questions.derive.question import derive
@@ -34,6 +36,7 @@ if TYPE_CHECKING:
     from symsis.questions.reductions.question import reductions
     from symsis.questions.reductions.result import Reduction, Reductions
     from symsis.questions.result import Result
+    from symsis.questions.sensitivity.campaign import Campaign
     from symsis.questions.sensitivity.question import sensitivity
     from symsis.questions.sensitivity.result import Elasticity, Response, Sensitivity, Treatment
     from symsis.questions.simulate.question import simulate
@@ -60,6 +63,7 @@ __all__ = [
     "Bifurcation",
     "Bifurcations",
     "Branch",
+    "Campaign",
     "Caveat",
     "Classes",
     "CommunitySize",
@@ -85,6 +89,7 @@ __all__ = [
     "OptimalPath",
     "Passage",
     "PassageTime",
+    "Phases",
     "Prehistory",
     "Prevalence",
     "Quantile",
@@ -111,6 +116,7 @@ __all__ = [
     "Verification",
     "Well",
     "bifurcations",
+    "convert",
     "critical_size",
     "derive",
     "distribution",
@@ -143,6 +149,8 @@ _MODULES = {
     "contacts.structure": "Contacts",
     "model.model": "Model",
     "model.reaction": "Reaction",
+    "phases": "Phases",
+    "questions.convert": "convert",
     "questions.critical_size.question": "critical_size",
     "questions.critical_size.result": "CommunitySize CriticalSize",
     "questions.derive.question": "derive",
@@ -161,6 +169,7 @@ _MODULES = {
     "questions.reductions.question": "reductions",
     "questions.reductions.result": "Reduction Reductions",
     "questions.result": "Result",
+    "questions.sensitivity.campaign": "Campaign",
     "questions.sensitivity.question": "sensitivity",
     "questions.sensitivity.result": "Elasticity Response Sensitivity Treatment",
     "questions.simulate.question": "simulate",

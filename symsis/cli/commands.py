@@ -37,8 +37,8 @@ class _InOrder(click.Group):
 def commands() -> None:
     """Extinction theory of epidemics: derived from the reactions, checked by simulation, and typeset.
 
-    MODEL is a built-in name, a text file of reactions or an SBML file. A value may be a list (N=100,1000) or a range
-    (beta=0.9:1.5:13, N=100:10000:5:log), which makes a sweep.
+    MODEL is a built-in name, or a file of reactions, SBML, Antimony or Catalyst. A value may be a list (N=100,1000) or
+    a range (beta=0.9:1.5:13, N=100:10000:5:log), which makes a sweep.
 
     \b
     Example:
@@ -374,6 +374,26 @@ def prehistory(**typed: Any) -> None:
       symsis prehistory sis beta=0.5 --network graph.csv --runs 100 --plot prehistory.pdf
     """
     ask("prehistory", **typed)
+
+
+@commands.command()
+@MODEL
+@START
+@TARGET
+@click.option("--format", type=click.Choice(["text", "sbml"]), help="By default SBML if --out ends in .xml or .sbml.")
+@click.option("--out", metavar="FILE", help="Write here instead of to standard output.")
+def convert(**typed: Any) -> None:
+    """Write a model as model text or SBML.
+
+    The values and the start that are given become the file's own.
+
+    \b
+    Example:
+      symsis convert sis beta=2 N=100 --start I=10 --out sis.txt
+    """
+    from symsis.cli.convert import convert_file
+
+    convert_file(**typed)
 
 
 @commands.command()

@@ -1,18 +1,25 @@
-"""A model from a built-in name, a text file or an SBML file."""
+"""A model from a built-in name, or from a file of model text, SBML, Antimony or Catalyst."""
 
 import os
 import re
+import warnings
 from collections.abc import Sequence
 from importlib.resources import files
 from pathlib import Path
 
-from symsis.errors import InputError, suggestion
+from symsis.errors import InputError, SymsisWarning, suggestion
 from symsis.files import FilePath
 from symsis.model.model import Model
 from symsis.model.reaction import MAX_ORDER
+from symsis.model.symbols import count
+from symsis.readers.antimony.statements import looks_like_antimony
+from symsis.readers.catalyst.reader import looks_like_catalyst, read_catalyst
 from symsis.readers.decode import decode, read_bytes
-from symsis.readers.model_text.parser import read_model_text
+from symsis.readers.drafts import DraftReaction
+from symsis.readers.model_text.parser import MAX_TEXT, read_model_text
 from symsis.readers.model_text.target import parse_target
+from symsis.readers.sbml.reactions import split_reversible
+from symsis.readers.sbml.reader import read_sbml, require_libsbml
 
 MAX_MODEL_BYTES = 2**25
 _FAMILY = "sis-m"
@@ -36,7 +43,7 @@ def _family_text(m: int) -> str:
 
 
 def load_model(source: FilePath, *, extinct: str | Sequence[str] | None = None, target: str | None = None) -> Model:
-    """Load a built-in model by name, or read a file of model text or SBML.
+    """Load a built-in model by name, or read a file of model text, SBML, Antimony or Catalyst.
 
     Parameters
     ----------
@@ -56,8 +63,8 @@ def load_model(source: FilePath, *, extinct: str | Sequence[str] | None = None, 
     Raises
     ------
     InputError
-        If there is no such model or file, the file has a fault, or it uses a part of SBML that reactions cannot
-        express, such as delays. SBML also needs the extra ``sbml`` to be installed.
+        If there is no such model or file, the file has a fault, or it uses a feature that reactions cannot
+        express, such as delays. SBML and Antimony also need the extra ``sbml`` to be installed.
 
     Warns
     -----
@@ -80,7 +87,7 @@ def load_model(source: FilePath, *, extinct: str | Sequence[str] | None = None, 
 
 
 def _load(source: FilePath) -> Model:
-    """Find the built-in model or the file, and pass it to the reader of model text or of SBML."""
+    """Find the built-in model or the file, and pass it to the reader that its content calls for."""
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"expected a built-in model's name or a path, not {type(source).__name__}")
     path = Path(source)
@@ -98,10 +105,38 @@ def _load(source: FilePath) -> Model:
     data = read_bytes(path, MAX_MODEL_BYTES)
     text = decode(data, path)
     if text.lstrip().startswith("<"):
-        from symsis.readers.sbml.reader import read_sbml
-
         return read_sbml(data, str(path))
-    return read_model_text(text, Path(path.name.removesuffix(".gz")).stem, str(path))
+    if len(text) > MAX_TEXT:
+        raise InputError(f"{path} is longer than the limit of {MAX_TEXT:,} characters")
+    if looks_like_catalyst(text):
+        return read_catalyst(text, str(path))
+    unpacked = Path(path.name.removesuffix(".gz"))
+    if (unpacked.suffix.lower() == ".ant" or looks_like_antimony(text)) and not _serves_as_model_text(text):
+        require_libsbml("reading Antimony")
+        from symsis.readers.antimony.reader import read_antimony
+
+        return read_antimony(text, str(path))
+    return read_model_text(text, unpacked.stem, str(path))
+
+
+def _serves_as_model_text(text: str) -> bool:
+    """Whether a file that may be Antimony is model text too, and means nothing else in Antimony.
+
+    The two differ in `time` and `pi`, in net rates, and in `x = formula`, which Antimony works out only at the start.
+    """
+    try:
+        with warnings.catch_warnings(action="ignore", category=SymsisWarning):
+            model = read_model_text(text, "", "")
+    except InputError:
+        return False
+    if model.time or model.target or model.declared_extinct or any(r.constant is not None for r in model.reactions):
+        return True  # Antimony has no such lines
+    drafts = (DraftReaction("", each.reactants, each.products, each.rate) for each in model.reactions)
+    return not (
+        {"time", "pi", "exponentiale", "avogadro"} & (set(model.rate_parameters) - model.defaults.keys())
+        or any(formula.has(*map(count, model.species)) for formula in model.definitions.values())
+        or any(map(split_reversible, drafts))
+    )
 
 
 def _exists(path: Path) -> bool:

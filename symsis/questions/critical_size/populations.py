@@ -8,14 +8,16 @@ import sympy
 
 from symsis.contacts.classes import Classes
 from symsis.errors import InputError, MethodError, NotApplicableError
+from symsis.model.conservation import Total
 from symsis.model.model import Model
-from symsis.model.symbols import SIZE, count, plain, without_size
+from symsis.model.symbols import SIZE, count, exact, plain, without_size
 from symsis.questions.setup import Setup, Start, Values, set_up
 from symsis.solvers.steady.states import steady_states
 from symsis.solvers.steady.threshold import susceptible
 from symsis.systems.start import Amounts, implied_size, read_start
 from symsis.systems.system import System
-from symsis.systems.values import split_values
+from symsis.systems.totals import is_counted, sizes, total_counts, within_totals
+from symsis.systems.values import moved_totals, split_values
 from symsis.watch import Watch
 
 LARGEST = 10**12
@@ -38,17 +40,26 @@ class Populations:
     """
 
     def __init__(self, model: Model, values: Values | None, classes: Classes | None, start: Start | None) -> None:
+        values, start = moved_totals(model, values, start)
         self._values, species = split_values(model, values)
         if SIZE.name in self._values:
             raise InputError("N is what critical-size looks for: give it no value")
+        if SIZE.name in model.aliases:
+            raise NotApplicableError(
+                f"the file's N is the ordinary parameter {model.aliases[SIZE.name]}, so there is no size to vary; "
+                "if it is the size, write the model with `convert` and rename it N"
+            )
         if classes is None and not model.laws and not any(reaction.rate.has(SIZE) for reaction in model.reactions):
             raise NotApplicableError("no rate of this model depends on N, so it has no size to vary")
         self._classes = classes
         self.notes: list[str] = []
         named = read_start(model, species) | read_start(model, start or {})
         self._model = copy.copy(model)
-        self._model.initial = self._following(model.initial, model.defaults.get(SIZE.name), tell=not named)
-        named = self._following(named, None if model.closed else model.defaults.get(SIZE.name), tell=True)
+        size = model.defaults.get(SIZE.name)
+        if counted := is_counted(model, self._values):
+            size = self._fix_shares(named)
+        self._model.initial = self._following(self._model.initial, size, tell=not named)
+        named = self._following(named, None if model.closed and not counted else size, tell=True)
         self._start = {name: a if a.is_number else f"{100 * a / SIZE}%" for name, a in named.items()}
         self.large = self.at(LARGEST)
         if _without_n(self.at(LARGEST // 2).values) != self.values:
@@ -82,6 +93,18 @@ class Populations:
         except (NotApplicableError, MethodError):
             watch.check("finding the steady states")
             return True
+
+    def _fix_shares(self, named: Amounts) -> sympy.Rational:
+        """Replace the counts of named totals by their shares, which hold at every size. Return the N that they give."""
+        model, given = self._model, {name: exact(value, name) for name, value in self._values.items()}
+        shares = sizes(model, given, named, model.initial)
+        if model.initial:
+            model.initial = within_totals(model, model.initial, {}, model.defaults | given | shares)
+        listed = ", ".join(f"{name} = {plain(n)}" for name, n in total_counts(model, shares).items())
+        size, model.totals = shares.pop(SIZE.name), {name: Total(each.weights) for name, each in model.totals.items()}
+        self._values = {name: value for name, value in self._values.items() if name not in model.totals} | shares
+        self.notes.append(f"the totals {listed} are those of N = {plain(size)}, and are scaled to each size")
+        return size
 
     def _following(self, amounts: Amounts, size: sympy.Rational | None, *, tell: bool) -> Amounts:
         """Turn counts that describe a whole population, its susceptibles included, into shares of that population."""

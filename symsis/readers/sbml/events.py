@@ -9,6 +9,7 @@ import sympy
 from symsis.errors import InputError
 from symsis.model.events import Event
 from symsis.readers.drafts import located
+from symsis.readers.sbml.annotation import line_of
 from symsis.readers.sbml.timeline import Timeline
 
 if TYPE_CHECKING:
@@ -48,7 +49,7 @@ def _event(element: Any, symbols: "SymbolTable", wanted: set[str], file: str) ->
     changes = [
         each for each in element.getListOfEventAssignments() if each.getVariable() in wanted and each.isSetMath()
     ]
-    trigger, place = element.getTrigger(), f"{file}, line {element.getLine()}"
+    trigger, place = element.getTrigger(), f"{file}, line {line_of(element)}"
     if not changes or trigger is None or not trigger.isSetMath():
         return None
     with located(f"{place}, event {element.getId()}".rstrip()):

@@ -8,6 +8,7 @@ from symsis.errors import InputError
 from symsis.readers.drafts import located
 from symsis.readers.rate_equations.closed_forms import closed_form
 from symsis.readers.rate_equations.terms import Equations, multiplied_out
+from symsis.readers.sbml.annotation import line_of
 
 if TYPE_CHECKING:
     from symsis.readers.sbml.values import SymbolTable
@@ -20,7 +21,7 @@ def read_rate_rules(symbols: "SymbolTable", file: str) -> tuple[Equations, dict[
     formula in the time, since a count would add noise that the file does not mean.
     """
     places = {
-        name: f"{file}, line {rule.getLine()}, the rate rule for {name}" for name, rule in symbols.rate_rules.items()
+        name: f"{file}, line {line_of(rule)}, the rate rule for {name}" for name, rule in symbols.rate_rules.items()
     }
 
     def equation(name: str) -> list[sympy.Expr]:

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,13 +11,18 @@ import sympy
 from sympy.core.relational import Relational
 
 from symsis.errors import InputError, SymsisWarning, missing_extra
+from symsis.model.conservation import Total, conserved_sum
 from symsis.model.events import Event
 from symsis.model.model import Model
 from symsis.model.reaction import Reaction, by_name
-from symsis.model.symbols import SIZE, exact, plain
+from symsis.model.symbols import SIZE, count, exact
+from symsis.names import is_name
 from symsis.readers.arithmetic import checked
 from symsis.readers.drafts import DraftReaction, located, with_catalysts
+from symsis.readers.model_text.target import parse_target
+from symsis.readers.population import as_densities, is_exponent, is_sum, renaming_remark
 from symsis.readers.rate_equations.inference import inferred_reactions, joined, listing
+from symsis.readers.sbml.annotation import Annotation, line_of, read_annotation
 from symsis.readers.sbml.events import read_events
 from symsis.readers.sbml.rate_rules import read_rate_rules
 from symsis.readers.sbml.reactions import split_reversible
@@ -27,23 +33,35 @@ if TYPE_CHECKING:
 
 _ROUNDING = 1e-9
 """An amount this close to a whole number, relatively, is that number: concentration times size seldom hits it."""
-_SUM_TOLERANCE = 1e-4
-"""Shares whose sum is this close to 1 are scaled to it: a few infected are often added to a whole population."""
+
+
+def require_libsbml(feature: str) -> None:
+    """Raise the error that tells how to install libSBML, if it is missing."""
+    try:
+        import_module("libsbml")
+    except ModuleNotFoundError as error:
+        if error.name != "libsbml":
+            raise
+        raise missing_extra(feature, "python-libsbml", "sbml") from None
 
 
 def read_sbml(data: bytes, name: str) -> Model:
     """Read the content of an SBML file. Whatever is not read as it stands is the subject of a warning or an error."""
-    try:
-        from symsis.readers.sbml.document import open_document
-        from symsis.readers.sbml.values import SymbolTable
-    except ModuleNotFoundError as error:
-        if error.name != "libsbml":
-            raise
-        raise missing_extra("reading SBML", "python-libsbml", "sbml") from None
-    document = open_document(data, name)  # it owns the memory of its model
+    require_libsbml("reading SBML")
+    from symsis.readers.sbml.document import open_document
+
+    return read_document(open_document(data, name), name)
+
+
+def read_document(document: Any, name: str, *, start_optional: bool = False) -> Model:
+    """Read a libSBML document. With `start_optional`, as in symsis's own files, it may lack all initial amounts."""
+    from symsis.readers.sbml.values import SymbolTable
+
+    source = document.getModel()  # the document owns its memory
+    annotation = read_annotation(source)
     with located(name):
-        symbols = SymbolTable(document.getModel())
-    reader = _SbmlReader(document.getModel(), symbols, name)
+        symbols = SymbolTable(source, annotation.time if annotation and is_name(annotation.time) else "")
+    reader = _SbmlReader(source, symbols, name, annotation, start_optional or annotation is not None)
     model = reader.model()
     for remark in reader.remarks:
         warnings.warn(f"{name}: {remark}", SymsisWarning, stacklevel=2)
@@ -53,8 +71,16 @@ def read_sbml(data: bytes, name: str) -> Model:
 class _SbmlReader:
     """Builds a `Model` from a libSBML model, and gathers in `remarks` what the user should be warned of."""
 
-    def __init__(self, source: Any, symbols: "SymbolTable", name: str) -> None:
-        self.source, self.symbols, self.name = source, symbols, name
+    def __init__(
+        self, source: Any, symbols: "SymbolTable", name: str, annotation: Annotation | None, start_optional: bool
+    ) -> None:
+        self.source, self.symbols, self.name, self.annotation = source, symbols, name, annotation
+        self.started = not start_optional or any(
+            each.isSetInitialAmount() or each.isSetInitialConcentration() or each.getId() in symbols.assignments
+            for each in map(source.getSpecies, symbols.varying)
+        )
+        """Whether initial amounts are read."""
+        self.size_renamed = False
         self.remarks: list[str] = []
 
     def model(self) -> Model:
@@ -68,14 +94,27 @@ class _SbmlReader:
         used |= {name for event in events for name in event.names}
         initial, observed = self._amounts(species, used)
         self.remarks += unread(self.source)
+        for unit in sorted({symbols.units[old] for old in species if old in symbols.units} - {1}):
+            self.remarks.append(f"an amount of 1 is {float(unit):,.12g} items, so amounts are converted to individuals")
         closed = all(sum(map(draft.change, species)) == 0 for draft in drafts)
-        whole = self._whole_amounts(initial)
-        replacements = self._numbers(drafts, assigned) | self._renamed(species, used, whole, closed, assigned)
+        whole = self._whole_amounts(initial) if self.annotation is None else self._counts(initial)
+        replacements, aliases = self._numbers(drafts, assigned), {}
+        if SIZE.name in (*species, *used) and SIZE.name not in symbols.fixed:
+            laws = [*(draft.rate for draft in drafts), *(formula for event in events for formula in event.formulas)]
+            settable = self._could_be_size(whole, closed, {*species, *assigned})
+            if not (settable and self._is_size(laws, whole or {}, observed)):
+                other, self.size_renamed = self._other_name(used), True
+                replacements[symbols.symbol(SIZE.name)] = symbols.symbol(other)
+                aliases = {SIZE.name: other} if settable else {}
+                self.remarks.append(renaming_remark(other, settable))
         renamed = {old.name: value.name for old, value in replacements.items() if value.is_Symbol}
         new = {old: renamed.get(old, old) for old in (*symbols.elements, *used)}
         scale = sympy.S.One
         if whole is None:
-            scale, initial = self._densities(initial, closed)
+            amounts = {old: exact(self._number(amount)) for old, amount in initial.items()}
+            scale, divisor, remark = as_densities(amounts, closed)
+            initial = initial if divisor == 1 else {old: amount / divisor for old, amount in amounts.items()}
+            self.remarks.append(remark)
             replacements |= {symbols.symbol(old): sympy.Symbol(new[old]) / scale for old in species}
         elif not any(amount.free_symbols for amount in initial.values()):
             initial = whole
@@ -102,11 +141,39 @@ class _SbmlReader:
             model = Model(reactions, numbers, name=name, order=[new[old] for old in symbols.elements], **shared)
         signed = list(map(model.symbol, model.variables))
         model.observed = {old: by_name(amount, model.species, signed) for old, amount in observed.items()}
-        if whole is not None:
+        if self.annotation is not None:
+            with located(f"{self.name}, in the annotation"):
+                model = self._annotated(model, self.annotation)
+        model.aliases = {alias: other for alias, other in aliases.items() if other in model.parameters}
+        if whole:
             self._keep_start_parameters(model, {new[old]: symbols.start(old).xreplace(replacements) for old in species})
         if inferred:
+            model.inferred = tuple(inferred)
             self.remarks.append(f"rate {listing(model.reactions[k] for k in inferred)}")
         return model
+
+    def _annotated(self, model: Model, annotation: Annotation) -> Model:
+        """Add the target, what dies out, the named totals, and the values of N and of parameters that no rate uses."""
+        target = parse_target(annotation.target, model) if annotation.target else None
+        model = model.ending_at(target, annotation.extinct.split() or None)
+        stated = {each.getId() for each in self.source.getListOfParameters()} - {*model.rate_parameters}
+        stated -= {SIZE.name} if self.size_renamed else set()
+        for name in (name for name in (*model.parameters, SIZE.name) if name in stated):
+            if (value := self.symbols.number(self.symbols.start(name))).is_number:
+                model.defaults[name] = exact(value, name)
+        for name, weights in annotation.named_totals().items():
+            formula = sympy.Add(*(weight * count(each) for each, weight in weights.items()))
+            if name not in (*model.species, *model.parameters) and conserved_sum(
+                formula, model.reactions, model.species
+            ):
+                model.definitions[name] = formula
+                model.totals[name] = Total({each: sympy.Integer(weight) for each, weight in weights.items()})
+        return model
+
+    def _counts(self, initial: Mapping[str, sympy.Expr]) -> dict[str, sympy.Expr]:
+        """Return the initial amounts of a file that symsis wrote, which are counts even if they are not whole."""
+        with located(self.name):
+            return {name: self._number(amount) for name, amount in initial.items()}
 
     def _keep_start_parameters(self, model: Model, formulas: Mapping[str, sympy.Expr]) -> None:
         """Let the parameters be set that nothing but the initial counts use."""
@@ -129,7 +196,7 @@ class _SbmlReader:
         drafts, equations = joined(drafts, equations)
         with located(self.name):
             values = {name: value for name, value in symbols.defaults.items() if value is not None}
-            values |= {name: symbols.number(symbols.start(name)) for name in equations}
+            values |= {name: symbols.number(symbols.start(name)) for name in equations if self.started}
             time = symbols.time.name
             drafts += inferred_reactions(equations, places, species=symbols.varying, time=time, values=values)
         drafts = [replace(draft, rate=symbols.resolved(draft.rate)) for draft in drafts]
@@ -137,14 +204,19 @@ class _SbmlReader:
         if not drafts:
             raise InputError(f"{self.name}: no reaction changes a species")
         inferred = [k for k, draft in enumerate(drafts) if any(map(draft.change, equations))]
-        return [with_catalysts(draft, symbols.varying) for draft in drafts], events, inferred
+        catalysts = symbols.varying if self.annotation is None else ()
+        return [with_catalysts(draft, catalysts) for draft in drafts], events, inferred
 
     def _drafts(self, reaction: Any) -> list[DraftReaction]:
         """Read one SBML reaction, as two if it is reversible and its rate can be split."""
-        place = f"{self.name}, line {reaction.getLine()}, reaction {reaction.getId()}"
+        place = f"{self.name}, line {line_of(reaction)}, reaction {reaction.getId()}"
         with located(place):
             sides = map(self._side, (reaction.getListOfReactants(), reaction.getListOfProducts()))
             draft = DraftReaction(place, next(sides), next(sides), self.symbols.rate(reaction))
+            units = {self.symbols.units[name] for name in draft.reactants | draft.products if draft.change(name)}
+            if len(units) > 1:
+                raise InputError("it changes species that are counted in different multiples of item")
+            draft = replace(draft, rate=draft.rate * units.pop()) if units - {1} else draft
         if reaction.getReversible() and (both := split_reversible(draft)):
             self.remarks.append(f"the reversible reaction {reaction.getId()} is read as two, one in each direction")
             return both
@@ -178,11 +250,13 @@ class _SbmlReader:
 
         The others are those that are fixed or follow a rule, which time courses report too.
         """
-        symbols, initial, observed = self.symbols, {}, {}
+        symbols, observed = self.symbols, {}
+        initial: dict[str, sympy.Expr] = {}
+        kept = used if self.annotation is None else {*used, SIZE.name}
         for name in symbols.varying:
             with located(self._place(name)):
                 if name in species:
-                    initial[name] = self._number(symbols.start(name), keep=used)
+                    initial |= {name: self._number(symbols.start(name), keep=kept)} if self.started else {}
                 elif name in used:  # it takes part only in reactions that change nothing
                     symbols.defaults[name] = exact(self._number(symbols.start(name)))
         known = {*used, *species, symbols.time.name}
@@ -208,7 +282,7 @@ class _SbmlReader:
         return amounts
 
     def _place(self, species: str) -> str:
-        return f"{self.name}, line {self.symbols.elements[species].getLine()}, species {species}"
+        return f"{self.name}, line {line_of(self.symbols.elements[species])}, species {species}"
 
     def _number(self, value: sympy.Expr, keep: set[str] | None = None) -> sympy.Expr:
         """Put the defaults of the parameters into a value, except for the names in `keep`."""
@@ -233,24 +307,6 @@ class _SbmlReader:
                 return None
         return whole
 
-    def _densities(self, initial: dict[str, sympy.Expr], closed: bool) -> tuple[sympy.Expr, dict[str, sympy.Expr]]:
-        """Read fractional amounts as densities. Return the individuals per unit of amount, and the amounts.
-
-        In a closed model the sum of the amounts stands for N individuals; in an open one an amount of 1 does.
-        """
-        amounts = {name: exact(self._number(amount)) for name, amount in initial.items()}
-        name = max(amounts, key=lambda name: abs(amounts[name] - round(amounts[name])) / (amounts[name] or 1))
-        total = sympy.Add(*amounts.values()) if closed else sympy.S.One
-        meaning = f"their sum, {plain(total):.9g}" if closed else "an amount of 1"
-        if 0 < abs(total - 1) < _SUM_TOLERANCE:
-            meaning += ", which is taken for 1"
-            initial, total = {name: amount / total for name, amount in amounts.items()}, sympy.S.One
-        self.remarks.append(
-            f"the initial amounts are fractions, not counts ({name} = {plain(amounts[name]):.9g}), so they are read as "
-            f"densities: N is the number of individuals in {meaning}"
-        )
-        return SIZE / total, initial
-
     def _numbers(self, drafts: list[DraftReaction], assigned: set[str]) -> dict[sympy.Symbol, sympy.Expr]:
         """Return the replacement by its value of each parameter that is fixed, or is 0 and stands in a comparison.
 
@@ -267,26 +323,34 @@ class _SbmlReader:
         symbols.fixed |= {name for name in compared if symbols.defaults.get(name) == 0}
         return {symbols.symbol(name): symbols.defaults[name] for name in symbols.fixed}
 
-    def _renamed(
-        self,
-        species: list[str],
-        used: set[str],
-        whole: Mapping[str, sympy.Expr] | None,
-        closed: bool,
-        assigned: set[str],
-    ) -> dict[sympy.Symbol, sympy.Expr]:
-        """Return the replacement that renames the file's N, unless it can be taken for the population size."""
-        if SIZE.name not in (*species, *used) or SIZE.name in self.symbols.fixed:
-            return {}
-        if SIZE.name not in (*species, *assigned) and whole is not None:
-            value = self.symbols.defaults.get(SIZE.name)
-            if value is None or (value == sum(whole.values()) if closed else value > 0):
-                return {}
+    def _could_be_size(self, whole: Mapping[str, sympy.Expr] | None, closed: bool, changed: set[str]) -> bool:
+        """Whether the model needs no population size besides the file's N, so that `N=` can stand for the latter."""
+        if SIZE.name in changed or whole is None:
+            return False
+        value = self.symbols.defaults.get(SIZE.name)
+        return value is None or bool(value == sum(whole.values()) if closed and whole else value > 0)
+
+    def _is_size(
+        self, formulas: list[sympy.Basic], whole: Mapping[str, sympy.Expr], observed: Mapping[str, sympy.Expr]
+    ) -> bool:
+        """Whether the file's N is no exponent, and is a sum of initial amounts if the file has values for both."""
+        symbols = self.symbols
+        if self.annotation is not None:
+            return True
+        if is_exponent(formulas, symbols.varying):
+            return False
+        if (value := symbols.defaults.get(SIZE.name)) is None or not whole:
+            return True
+        first = {symbols.time: sympy.S.Zero} | {symbols.symbol(name): amount for name, amount in whole.items()}
+        others = [symbols.number(amount.xreplace(first)) for name, amount in observed.items() if name != SIZE.name]
+        return is_sum(value, [*whole.values(), *(amount for amount in others if amount.is_Integer and amount > 0)])
+
+    def _other_name(self, used: set[str]) -> str:
+        """Return the name for an N that is not the population size."""
         other = f"{SIZE.name}_sbml"
         while other in self.symbols.elements or other in used:
             other += "_"
-        self.remarks.append(f"its N is renamed {other}, since it is not the population size")
-        return {self.symbols.symbol(SIZE.name): self.symbols.symbol(other)}
+        return other
 
 
 def _without(side: Mapping[str, int], names: list[str]) -> dict[str, int]:

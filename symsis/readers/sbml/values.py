@@ -11,7 +11,9 @@ from symsis.errors import InputError
 from symsis.model.symbols import exact
 from symsis.names import canonical
 from symsis.readers.arithmetic import checked
+from symsis.readers.sbml.annotation import line_of
 from symsis.readers.sbml.mathml import TIME, MathTranslator, summands, with_exact_pi
+from symsis.readers.sbml.units import individuals
 
 
 class SymbolTable:
@@ -19,10 +21,10 @@ class SymbolTable:
 
     Assignment rules and initial assignments are written out. Compartments become numbers, and species that no reaction
     can change become parameters. A parameter that is `changing` stands in formulas as its `current` symbol, until
-    `resolve` says what that is.
+    `resolve` says what that is. Amounts are given in individuals, whichever multiple of them the file counts in.
     """
 
-    def __init__(self, model: Any) -> None:
+    def __init__(self, model: Any, time: str = "") -> None:
         self.functions = {function.getId(): function for function in model.getListOfFunctionDefinitions()}
         self.rules = {rule.getVariable(): rule for rule in model.getListOfRules() if not rule.isRate()}
         self.rate_rules = {rule.getVariable(): rule for rule in model.getListOfRules() if rule.isRate()}
@@ -47,6 +49,8 @@ class SymbolTable:
             if model.getCompartment(species.getCompartment()) is None:
                 raise InputError(f"the compartment '{species.getCompartment()}' of {species.getId()} is not defined")
         species = {each.getId(): each for each in model.getListOfSpecies()}
+        self.units = {name: individuals(model, each) for name, each in species.items()}
+        """The individuals in an amount of 1 of each species, and of each parameter that is counted."""
         free = {name for name, each in species.items() if not (each.getBoundaryCondition() or each.getConstant())}
         self.reacting = free & {reference.getSpecies() for reference in references}
         """The species that reactions change."""
@@ -62,7 +66,7 @@ class SymbolTable:
         self.defaults: dict[str, sympy.Rational | None] = {}
         """The value of each parameter met so far, or None if the file gives it none."""
         self._local_uses = Counter(each.getId() for reaction in reactions for each in _local_parameters(reaction))
-        self.time = self.symbol(self.unused("t" if self.unused("t") == "t" else "time"))
+        self.time = self.symbol(self.unused(time or ("t" if self.unused("t") == "t" else "time")))
         self._translator = MathTranslator(self.functions, self.time)
 
     def _check_changes(self) -> None:
@@ -74,7 +78,7 @@ class SymbolTable:
         for name, setter in (self.rate_rules | self.set_by_events).items():
             if self.elements[name].getTypeCode() not in (libsbml.SBML_SPECIES, libsbml.SBML_PARAMETER):
                 raise InputError(
-                    f"line {setter.getLine()} changes {name}, but rate rules and events are supported only for species "
+                    f"line {line_of(setter)} changes {name}, but rate rules and events are supported only for species "
                     "and parameters"
                 )
 
@@ -113,6 +117,8 @@ class SymbolTable:
         self.changing.remove(name)
         self.varying.append(name)
         self.defaults.pop(name, None)
+        if len(shared := set(self.units.values())) == 1:  # so that it can trade individuals with the species
+            self.units[name] = shared.pop()
 
     def number(self, formula: sympy.Basic) -> sympy.Basic:
         """Put the defaults of the parameters into a formula."""
@@ -161,7 +167,7 @@ class SymbolTable:
         self._translator = MathTranslator(self.functions, self.time)
         element = self.elements[species]
         if element.getTypeCode() == libsbml.SBML_PARAMETER:
-            return self.resolved(self._value(element, at_start))
+            return self.resolved(self._value(element, at_start) * self._volume(element, at_start))
         return self.resolved(self._amount(element, at_start))
 
     def stoichiometry(self, reference: Any) -> int:
@@ -194,7 +200,7 @@ class SymbolTable:
         if name in self.rules:
             return self._formula(self.rules[name], at_start)
         if not at_start and name in (*self.varying, *self.changing):
-            return self.symbol(name) if name in self.varying else self.current(name)
+            return self.symbol(name) / self._volume(element, False) if name in self.varying else self.current(name)
         assigned = self._formula(self.assignments[name], True) if name in self.assignments else None
         if kind == libsbml.SBML_PARAMETER:
             return self._first(name, _stated(element) if assigned is None else assigned)
@@ -209,13 +215,14 @@ class SymbolTable:
         return exact(element.getStoichiometry(), f"the stoichiometry of {element.getSpecies()}")
 
     def _volume(self, species: Any, at_start: bool) -> sympy.Expr:
-        """Return what a species' amount is divided by in formulas: the size of its compartment, or 1."""
+        """Return what a species' amount is divided by in formulas: its unit, times its compartment's size or 1."""
+        unit = self.units.get(species.getId(), sympy.S.One)
         if species.getTypeCode() != libsbml.SBML_SPECIES:
-            return sympy.S.One
+            return unit
         place = self.elements[species.getCompartment()]
         if species.getHasOnlySubstanceUnits() or (place.getSpatialDimensionsAsDouble() == 0 and not place.isSetSize()):
-            return sympy.S.One
-        return self._meaning(species.getCompartment(), at_start)
+            return unit
+        return unit * self._meaning(species.getCompartment(), at_start)
 
     def _amount(self, species: Any, at_start: bool) -> sympy.Expr:
         """Return a species' amount: its rule if it has one, else its symbol or its initial amount."""
@@ -228,10 +235,10 @@ class SymbolTable:
         if name in self.assignments:
             first = self._formula(self.assignments[name], True) * self._volume(species, True)
         elif species.isSetInitialAmount():
-            first = exact(species.getInitialAmount(), f"the initial amount of {name}")
+            first = self.units[name] * exact(species.getInitialAmount(), f"the initial amount of {name}")
         elif species.isSetInitialConcentration():
             concentration = exact(species.getInitialConcentration(), f"the initial concentration of {name}")
-            first = concentration * self._meaning(species.getCompartment(), True)
+            first = self.units[name] * concentration * self._meaning(species.getCompartment(), True)
         return self._first(name, first)
 
     def _first(self, name: str, value: sympy.Expr | None) -> sympy.Expr:

@@ -58,7 +58,7 @@ def read(*parts, **options):
 
 
 def lines(model):
-    return sorted(str(model).splitlines())
+    return sorted(model.text(stored=True).splitlines())
 
 
 def same(model, text):

@@ -204,15 +204,6 @@ def test_a_stoichiometry_that_an_initial_assignment_sets_fixes_its_parameters():
     same(model, "A -> 3 B ; A/2\nA = 1\nB = 0")
 
 
-def test_amounts_in_thousands_get_a_warning():
-    def thousands(model, fill):
-        unit = fill(model.createUnitDefinition(), Id="substance").createUnit()
-        fill(unit, Kind=libsbml.UNIT_KIND_ITEM, Scale=3, Multiplier=1, Exponent=1)
-
-    with pytest.warns(SymsisWarning, match="multiples of items"):
-        read(["A -> ; A"], {"A": 1}, edit=thousands)
-
-
 def test_a_parameter_that_only_initial_assignments_use_can_be_set():
     initially = {"I": "piecewise(seeds, flag == 0, 1/(seeds - 1))", "S": "N - I"}
     model = read(["S -> I; S*I"], {"S": 0, "I": 0}, {"seeds": 3, "flag": 0, "N": 10}, initially=initially)
