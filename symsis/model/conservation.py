@@ -21,10 +21,12 @@ class Law:
     removed: str
     weights: dict[str, sympy.Rational]
     share: sympy.Expr
+    namesake: str = ""
+    """The species after which the total is named, if that is not the one removed."""
 
     @property
     def total_name(self) -> str:
-        return f"{self.removed}_total"
+        return f"{self.namesake or self.removed}_total"
 
     def solved(self, size: sympy.Expr = SIZE) -> sympy.Expr:
         """Express the removed species by the free ones, as a count or, with `size` 1, as a density."""
@@ -76,3 +78,17 @@ def conservation_laws(changes: Sequence[Sequence[int]], species: Sequence[str], 
         Law(names[pivot], {name: weight for name, weight in zip(names, row, strict=True) if weight}, share)
         for pivot, row, share in zip(pivots, rows, shares, strict=False)
     )
+
+
+def laws_with_same_totals(
+    changes: Sequence[Sequence[int]], species: Sequence[str], keep: Sequence[str]
+) -> tuple[Law, ...] | None:
+    """Find laws that spare the species in `keep`, but have the parameters that they would have without that wish.
+
+    The result is None if there are none, because other sums would have to be taken.
+    """
+    plain, sparing = conservation_laws(changes, species, ()), conservation_laws(changes, species, keep)
+    pairs = [(law, other) for law in plain for other in sparing if law.weights == other.weights]
+    if len(pairs) == len(plain):
+        return tuple(Law(other.removed, law.weights, law.share, law.removed) for law, other in pairs)
+    return None

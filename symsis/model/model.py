@@ -8,14 +8,14 @@ import sympy
 
 from symsis.errors import InputError, NotApplicableError, suggestion
 from symsis.model.absorbing import absorbing_sets, reintroducing_reaction
-from symsis.model.conservation import Law, Total, conservation_laws
+from symsis.model.conservation import Law, Total, conservation_laws, laws_with_same_totals
 from symsis.model.events import Event, checked_event, variable
 from symsis.model.reaction import Reaction, by_name, with_species
 from symsis.model.scaling import LargeN, large_n
 from symsis.model.symbols import SIZE, Number, count, exact, parameter
 from symsis.model.target import Target
 from symsis.model.text import model_text
-from symsis.model.transmission import infections
+from symsis.model.transmission import InferredSpecies, infections
 from symsis.model.writing import formula_text, reaction_text
 from symsis.names import canonical
 
@@ -289,6 +289,8 @@ class Model:
 
         Where there is a choice, they remove species other than those that die out.
         """
+        if isinstance(self.infected, InferredSpecies):
+            return laws_with_same_totals(self.changes, self.species, self.infected) or ()
         return conservation_laws(self.changes, self.species, keep=self.infected)
 
     @cached_property
@@ -341,10 +343,9 @@ class Model:
             return self._absorbing[0]
         if len(self._infections) != 1:
             return ()
-        # A total is named after the species that its law removes. Only the user's own choice may rename a parameter.
-        before, after = (conservation_laws(self.changes, self.species, keep) for keep in ((), self._infections[0]))
-        totals = [sympy.Tuple(*(law.share for law in laws)).free_symbols for laws in (before, after)]
-        return self._infections[0] if totals[0] == totals[1] else ()
+        # Only the user's own choice of what dies out may change which totals are parameters.
+        found = InferredSpecies(self._infections[0])
+        return () if laws_with_same_totals(self.changes, self.species, found) is None else found
 
     @property
     def extinct(self) -> tuple[str, ...]:
@@ -364,7 +365,7 @@ class Model:
                 f"`--target '{names} = 0'` of `passage` and `survival` gives the first time without any"
             )
         if self.infected:
-            return self.infected
+            return tuple(self.infected)
         if self._absorbing is None:
             raise NotApplicableError("the model is too large to search for what dies out: add a line 'extinct: ...'")
         if not self._absorbing:
@@ -385,11 +386,12 @@ class Model:
                 raise InputError(f"'{name}' is not a species of the model{suggestion(name, self.species)}")
         if (reaction := reintroducing_reaction(self.reactions, chosen)) is not None:
             raise InputError(f"{', '.join(chosen)} = 0 is no absorbing state: {reaction} leads out of it")
-        return tuple(name for name in self.species if name in chosen)
+        kind = InferredSpecies if isinstance(names, InferredSpecies) else tuple
+        return kind(name for name in self.species if name in chosen)
 
     def _key(self) -> tuple[object, ...]:
         values = frozenset({**self.defaults, **self.initial}.items()) | frozenset(self._counted_totals())
-        ends = self.declared_extinct, self.target
+        ends = self.declared_extinct, type(self.declared_extinct), self.target
         return self.reactions, self.species, self.rate_parameters, values, *ends, self.time, self.events
 
     def _counted_totals(self) -> list[tuple[str, sympy.Expr]]:

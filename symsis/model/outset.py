@@ -1,5 +1,6 @@
 """A model as it stands when the first cases arrive, which is what R₀ and the threshold describe."""
 
+import copy
 from collections.abc import Collection, Mapping, Sequence
 
 import sympy
@@ -11,10 +12,15 @@ from symsis.model.model import Model
 from symsis.model.reaction import Reaction
 from symsis.model.symbols import by_symbol, parameter
 from symsis.model.time import common_period, drivers
-from symsis.model.transmission import hosts
+from symsis.model.transmission import InferredSpecies, hosts
 
 _SIGNED = (Relational, sympy.Min, sympy.Max, sympy.Abs, sympy.sign, sympy.Heaviside)
 """What SymPy would simplify wrongly if it took a parameter for positive that is not."""
+
+
+def is_outbreak(model: Model) -> bool:
+    """Whether the infected species were told from hosts that can die out too, as in SIR, rather than being declared."""
+    return isinstance(model.infected, InferredSpecies)
 
 
 def before_events(model: Model, values: Mapping[str, sympy.Rational]) -> Model:
@@ -59,14 +65,39 @@ def _substituted(reaction: Reaction, parts: Mapping[sympy.Basic, sympy.Basic]) -
 def with_lasting_hosts(model: Model, values: Mapping[str, sympy.Rational]) -> tuple[Model, list[Reaction]]:
     """Switch off the reactions that would leave nobody to infect. Return that model, and those reactions.
 
-    The only steady state without infection is otherwise empty of hosts, and says nothing about an outbreak at the start.
+    With them the only disease-free steady state is empty of hosts, and says nothing about an outbreak at the start.
     """
     numbers = by_symbol(values)
     firing = [reaction for reaction in model.reactions if reaction.rate.xreplace(numbers) != 0]
     if not (losses := _host_losses(firing, model.species, model.infected)):
         return model, []
-    reactions = [Reaction(r.reactants, r.products, constant=0) if r in losses else r for r in model.reactions]
-    return model.with_reactions(reactions, values), losses
+    return switched_off(model, losses, values), losses
+
+
+def switched_off(model: Model, idle: Collection[Reaction], values: Mapping[str, sympy.Rational]) -> Model:
+    """Return the model in which these reactions have the rate 0. Its variables stay the same."""
+    reactions = [Reaction(r.reactants, r.products, constant=0) if r in idle else r for r in model.reactions]
+    return model.with_reactions(reactions, values)
+
+
+def never_infected(model: Model) -> Model:
+    """Return the model with nobody at its start but hosts, and those who can turn into hosts without infection."""
+    healthy = [r for r in model.reactions if not vanishes_without(r, model.infected)]
+    pool = _leading_to(healthy, set(hosts(model.reactions, model.species, model.infected)))
+    if not pool or pool.issuperset(model.initial):
+        return model
+    other = copy.copy(model)
+    other.initial = {name: amount for name, amount in model.initial.items() if name in pool}
+    return other
+
+
+def _leading_to(reactions: Sequence[Reaction], ends: set[str]) -> set[str]:
+    """Return these species, and those that the reactions can turn into them."""
+    while True:
+        feeding = [r for r in reactions if any(r.change(name) > 0 for name in ends)]
+        if not (more := {name for r in feeding for name in r.reactants if r.change(name) < 0} - ends):
+            return ends
+        ends = ends | more
 
 
 def _host_losses(reactions: Sequence[Reaction], species: Sequence[str], infected: Collection[str]) -> list[Reaction]:
@@ -75,19 +106,9 @@ def _host_losses(reactions: Sequence[Reaction], species: Sequence[str], infected
     Examples are deaths without births, and vaccination for life in a closed population.
     """
     healthy = [r for r in reactions if not vanishes_without(r, infected)]
-    moves = [
-        ({name for name in r.reactants if r.change(name) < 0}, {name for name in r.products if r.change(name) > 0})
-        for r in healthy
-    ]
-
-    def leading_to(ends: set[str]) -> set[str]:
-        while more := {name for used, made in moves if made & ends for name in used} - ends:
-            ends = ends | more
-        return ends
-
     susceptible = set(hosts(reactions, species, infected))
-    pool = leading_to(susceptible)
+    pool = _leading_to(healthy, susceptible)
     changes = {r: sum(r.change(name) for name in pool) for r in healthy}
     losses = [r for r, change in changes.items() if change < 0 and not vanishes_without(r, set(species) - pool)]
-    doomed = leading_to({name for r in losses for name in pool if r.change(name) < 0})
+    doomed = _leading_to(healthy, {name for r in losses for name in pool if r.change(name) < 0})
     return losses if susceptible <= doomed and max(changes.values(), default=0) <= 0 else []

@@ -8,11 +8,18 @@ from collections.abc import Collection, Sequence
 
 import sympy
 
-from symsis.model.absorbing import absorbing_sets, read_by, vanishes_without
+from symsis.model.absorbing import absorbing_sets, read_by, reintroducing_reaction, vanishes_without
 from symsis.model.reaction import Reaction
 from symsis.model.symbols import count
 
 Names = tuple[str, ...]
+
+
+class InferredSpecies(Names):
+    """The names of infected species that were told from their hosts, and not declared by the user.
+
+    The type marks them, so that a model which is made from another, with its infected, has the same parameters.
+    """
 
 
 def transmissions(reactions: Sequence[Reaction], species: Sequence[str], infected: Collection[str]) -> list[Reaction]:
@@ -63,8 +70,7 @@ def _with_spillover(reactions: Sequence[Reaction], species: Sequence[str], infec
         ]
         others = [name for name in species if name not in infected]
         susceptible = set(hosts(reactions, species, infected))
-        fed = {name for r in reactions if vanishes_without(r, infected) for name in others if r.change(name) > 0}
-        reached = [names for names in absorbing_sets(left, others) or () if fed.intersection(names)]
+        reached = [names for names in absorbing_sets(left, others) or () if reintroducing_reaction(reactions, names)]
         added = {
             name for names in reached if susceptible.isdisjoint(names) and transmissions(left, others, names)
             for name in names

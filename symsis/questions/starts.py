@@ -10,10 +10,11 @@ import numpy as np
 
 from symsis.arrays import Floats, Ints
 from symsis.errors import InputError, MethodError, NotApplicableError
+from symsis.model.outset import is_outbreak
 from symsis.questions.setup import Setup
 from symsis.solvers.steady.states import endemic_state, infected_state, steady_states
 from symsis.systems.events import between_events
-from symsis.systems.outbreak import first_cases, is_idle
+from symsis.systems.outbreak import first_cases, is_idle, transmissions
 from symsis.systems.start import MAX_COUNT, scatter
 from symsis.systems.system import System
 from symsis.watch import Watch
@@ -78,7 +79,7 @@ def _chosen(system: System, watch: Watch) -> _Default:
 
     In a well-mixed population it is the stable endemic state, outside the target if there is a choice, or else an
     unstable one. Failing that, and on a structure, everybody is infected. If nothing could spread from there, one
-    infective starts among susceptibles.
+    infective starts among susceptibles. So it does where the infected were told from hosts that can die out too.
     """
     living = []
     if system.in_counts is not None:
@@ -89,7 +90,7 @@ def _chosen(system: System, watch: Watch) -> _Default:
         if stable:
             return _Default(stable[-1].x)
     state = living[-1].x if living else infected_state(system)
-    idle = is_idle(system, state)
+    idle = is_idle(system, state) or (not living and is_outbreak(system.model) and bool(transmissions(system.model)))
     sized = "N" in system.values
     if not system.model.closed and ((not living and not sized) or (idle and system.size == 1)):
         raise InputError("there is no endemic state to start from: give a start, as in --start A=10%")

@@ -129,7 +129,23 @@ def _compiled(model: Model, by: tuple[str, ...]) -> Callable[..., Floats]:
     """Compile the large-N rates as functions of the free densities, or their derivatives by each name in `by`."""
     rates = [model.reduced(rate.w, densities=True) for rate in model.large_n]
     terms = [rate.diff(model.symbol(name)) for rate in rates for name in by] if by else rates
-    return vectorize(list(map(_merged_powers, terms)), [*map(count, model.free), *model.constants])
+    terms = _with_real_roots(model, list(map(_merged_powers, terms)))
+    return vectorize(terms, [*map(count, model.free), *model.constants])
+
+
+def _with_real_roots(model: Model, terms: list[sympy.Expr]) -> list[sympy.Expr]:
+    """Take a species that a law removes as 0, where it stands under a root and rounding has made it negative.
+
+    Used up at a rate such as √S·I, it reaches 0 in a finite time, and is then the difference of two equal numbers.
+    """
+    removed = [count(law.removed) for law in model.laws]
+    roots = [p for rate in model.large_n for p in rate.w.atoms(sympy.Pow) if not p.exp.is_Integer]
+    bases = {model.reduced(p.base, densities=True) for p in roots if p.base.is_nonnegative and p.base.has(*removed)}
+    if not bases:
+        return terms
+    powers = [p for p in sympy.Tuple(*terms).atoms(sympy.Pow) if p.base in bases and not p.exp.is_Integer]
+    real = {p: sympy.Max(p.base, 0, evaluate=False) ** p.exp for p in powers}
+    return [term.xreplace(real) for term in terms]
 
 
 def _merged_powers(term: sympy.Expr) -> sympy.Expr:

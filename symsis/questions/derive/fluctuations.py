@@ -154,7 +154,7 @@ def of_several_variables(theory: SeveralVariableTheory, budget: Budget) -> Fluct
             )
     elif points:
         budget.note("no covariance: no endemic state is stable")
-    if (generations := theory.generations) is None:
+    if (generations := theory.generations) is None or theory.losses:
         return found
     state = dict(zip(x, map(names.written, theory.disease_free[0].state), strict=True))
     found.invade(state)

@@ -2,14 +2,19 @@
 
 from dataclasses import replace
 
+import sympy
+
 from symsis.contacts.classes import Classes
 from symsis.errors import InputError, NotApplicableError, whole_number
 from symsis.model.smoothness import refuse_staircases
-from symsis.model.symbols import SIZE, exact, plain
+from symsis.model.symbols import SIZE, by_symbol, count, exact, plain
 from symsis.names import canonical
 from symsis.questions.derive.forcing import default_controls, frozen_model, with_forcing
+from symsis.questions.derive.reproduction import by_formula
 from symsis.questions.derive.result import Derivation
+from symsis.questions.invasion import outset
 from symsis.questions.setup import ModelLike, Values, about_model, as_model, control_name, timed_model
+from symsis.systems.totals import in_shares, share_notes
 from symsis.systems.values import split_values
 from symsis.theory.algebra.budget import DEFAULT_TIME_LIMIT, Budget
 from symsis.theory.one_variable.imports import with_imports
@@ -42,8 +47,9 @@ def derive(
     are equally stable. Where cases are imported, T is the time to the first fade-out.
     A well-mixed model also gets its covariance at the endemic state, by the linear-noise approximation, and the
     probability of a major outbreak, from the branching process of the first few infected.
-    Where rates change in time, all this is the theory with the time frozen. Periodic rates add `forcing`: the period
-    and, if well mixed, the change of S to first order in the amplitude [5]_.
+    Where rates are periodic, all this is the theory with the time frozen, and `forcing` adds the period and, if well
+    mixed, the change of S to first order in the amplitude [5]_. Other rates that change in time are taken at t = 0,
+    unless a declared time has a value or is the control; so are those of a model with events.
 
     Parameters
     ----------
@@ -94,7 +100,10 @@ def derive(
     (4*(delta + 1)/(delta + 2)**2, 3/2, delta/(delta + 1))
     """
     budget = Budget(Watch(DEFAULT_TIME_LIMIT if time_limit is None else time_limit, progress))
-    typed = as_model(model)
+    whole = as_model(model, events=True)
+    typed, values, held = outset(whole, values, control, defaults=False)
+    for note in held:
+        budget.note(note)
     timed = timed_model(typed, values, *([] if control is None else [canonical(str(control))]))
     model = frozen_model(typed, timed)
     refuse_staircases(model, "the theory")
@@ -102,7 +111,8 @@ def derive(
     if species:
         raise InputError(f"{next(iter(species))} is a species, and the theory does not depend on the start")
     terms = whole_number(terms, "the number of terms", 1, MAX_TERMS)
-    numbers = {name: exact(value, name) for name, value in given.items()}
+    shown = {name: exact(value, name) for name, value in given.items()}
+    numbers = in_shares(model, shown)
     if control is None:
         control = next((name for name in default_controls(typed, timed) if name not in numbers), None)
     elif (control := control_name(model, control)) in numbers:
@@ -124,10 +134,16 @@ def derive(
         from symsis.questions.derive.one_variable import derive_one
 
         found = derive_one(expanded := with_imports(model), numbers, control, terms, budget)
+        if found.reproduction_number is not None:
+            empty = {count(model.free[0]): sympy.S.Zero} | by_symbol(numbers)
+            state = {name: model.reduced(count(name), densities=True).xreplace(empty) for name in model.species}
+            found = replace(found, **by_formula(model, numbers, found.reproduction_number, state).entries())
     if kept := [str(r) for r, rate in zip(model.reactions, expanded.large_n, strict=True) if rate.w.has(SIZE)]:
         budget.note(_COUNTS_ARE_LARGE.format(" and ".join(kept[:3]) + " and others" * (len(kept) > 3)))
     if timed.time is not None:
         found = with_forcing(found, timed, model, numbers, budget)
-    about = about_model(typed) | {"values": {name: plain(value) for name, value in numbers.items()}}
+    for note in share_notes(model):
+        budget.note(note)
+    about = about_model(whole) | {"values": {name: plain(value) for name, value in shown.items()}}
     about |= {} if control is None else {"control": control}
     return replace(found, about=about | found.about, notes=tuple(dict.fromkeys([*found.notes, *budget.notes])))

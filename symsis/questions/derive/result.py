@@ -56,7 +56,13 @@ class Derivation(Result):
     hamilton_equations: Mapping[sympy.Symbol, sympy.Expr]
     """The time derivative of each variable and momentum."""
     reproduction_number: sympy.Expr | None = None
-    """The basic reproduction number R₀."""
+    """The basic reproduction number R₀. Where it has no formula it may be `reproduction_value`, and a note says so."""
+    reproduction_value: float | None = None
+    """In a well-mixed population, R₀ as a number, if the values and the model's defaults cover its parameters."""
+    infected: tuple[str, ...] = ()
+    """In a well-mixed population, the species whose growth R₀ describes."""
+    disease_free_state: Mapping[str, sympy.Expr] = field(default_factory=dict)
+    """The density of every species in the state at which that R₀ is taken."""
     fixed_points: tuple[FixedPoint, ...] = ()
     """The steady states, each with the conditions for it to exist and to be stable."""
     bifurcations: tuple[Bifurcation, ...] = ()
@@ -182,6 +188,7 @@ class Derivation(Result):
         always = ["variables", "momenta", "control", "rate_equations", "hamiltonian", "hamilton_equations"]
         always += ["reproduction_number", "activation_path"]
         others = [
+            "reproduction_value",
             "extinction_momentum",
             "backward",
             "next_generation",
@@ -194,6 +201,7 @@ class Derivation(Result):
             **{name: getattr(self, name) for name in always},
             **{name: value for name in others if (value := getattr(self, name)) is not None},
             **{name: value for name in _LOCAL if (value := getattr(self, name)) not in (None, {})},
+            **({"infected": self.infected, "disease_free_state": self.disease_free_state} if self.infected else {}),
             "rates": [{"step": step, "rate": rate} for step, rate in self.rates.items()],
             "fixed_points": [
                 {"name": p.name, "state": dict(zip(self.variables, p.state, strict=True)), "stable": p.stable}

@@ -13,13 +13,21 @@ from symsis.model.model import Model
 from symsis.model.symbols import parameter, with_size
 from symsis.questions.derive.fluctuations import of_several_variables
 from symsis.questions.derive.fluctuations_report import sections
-from symsis.questions.derive.reproduction import reproduction_symbol
+from symsis.questions.derive.reproduction import (
+    Reproduction,
+    by_formula,
+    by_numbers,
+    note_other_start,
+    reproduction_symbol,
+)
 from symsis.questions.derive.result import Derivation
 from symsis.questions.derive.several_variables_report import report
+from symsis.questions.invasion import losses_note
 from symsis.report.blocks import Report
 from symsis.report.figures.chart import Line, Panel
 from symsis.report.notation import label
 from symsis.theory.algebra.budget import Budget
+from symsis.theory.algebra.factors import factor
 from symsis.theory.algebra.shorten import shortened
 from symsis.theory.findings import Bifurcation, rewritten
 from symsis.theory.several_variables.derivation import SeveralVariableTheory
@@ -46,7 +54,10 @@ def derive_several(
         whole = names.written(value)
         return whole if value.is_Atom and whole == value else budget.tidied(partial(shortened, whole), whole)
 
-    points = [*theory.disease_free, *(point for _, found in theory.branches for point in found)]
+    points = [
+        *(theory.emptied if theory.losses else theory.disease_free),
+        *(point for _, found in theory.branches for point in found),
+    ]
     bifurcations = tuple(rewritten(point, written) for point, _ in theory.bifurcations)
     jacobian = sympy.ImmutableMatrix(flow.jacobian) if theory.has_jacobian else None
     planar = {}
@@ -56,7 +67,8 @@ def derive_several(
             sympy.Eq(trace, 0, evaluate=trace.is_number), sympy.Gt(determinant, 0, evaluate=determinant.is_number)
         )
         planar = {"trace": trace, "determinant": determinant, "hopf_condition": hopf}
-    generations, (typeset, defined) = theory.generations, report(theory)
+    generations, first = theory.generations, _first_cases(theory, budget)
+    typeset, defined = report(theory, first)
     local = of_several_variables(theory, budget)
     extra = sections(local, reproduction_symbol(model, generations and generations.radius))
     found = Derivation(
@@ -68,7 +80,7 @@ def derive_several(
         rate_equations=mechanics.drift,
         hamiltonian=mechanics.hamiltonian,
         hamilton_equations=mechanics.equations,
-        reproduction_number=None if generations is None else generations.radius,
+        **first.entries(),
         next_generation=None if generations is None else sympy.ImmutableMatrix(generations.matrix),
         fixed_points=tuple(rewritten(point, written) for point in points),
         bifurcations=bifurcations,
@@ -81,6 +93,24 @@ def derive_several(
         _figure=partial(_panels, model, dict(values), control, bifurcations, time),
     )
     return local.added_to(found, names.written)
+
+
+def _first_cases(theory: SeveralVariableTheory, budget: Budget) -> Reproduction:
+    """Collect R₀ and its disease-free state: as formulas or, failing that, as numbers."""
+    flow = theory.flow
+    if theory.generations is None:
+        found = by_numbers(flow.model, flow.values, budget)
+    else:
+        point = theory.disease_free[0]
+        state = dict(zip(flow.mechanics.x, map(theory.names.written, point.state), strict=True))
+        densities = {name: value.xreplace(state) for name, value in flow.mechanics.densities.items()}
+        densities = budget.tidied(lambda: {name: factor(value) for name, value in densities.items()}, densities)
+        when = theory.names.written(point.when)
+        found = by_formula(flow.model, flow.values, theory.generations.radius, densities, when)
+        note_other_start(flow.model, densities, budget)
+    if theory.losses and found.number is not None:
+        budget.note(losses_note(theory.losses))
+    return found
 
 
 def _panels(

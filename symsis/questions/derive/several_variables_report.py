@@ -4,7 +4,7 @@ import sympy
 from sympy.logic.boolalg import Boolean
 
 from symsis.model.symbols import count
-from symsis.questions.derive.reproduction import reproduction_equation, reproduction_symbol
+from symsis.questions.derive.reproduction import Reproduction, reproduction_equation, reproduction_symbol
 from symsis.questions.setup import assignments
 from symsis.report.blocks import Block, Equation, Equations, Heading, Math, Paragraph, Piece, Report, Table, listed
 from symsis.report.notation import ACTION, HAMILTONIAN, name_latex, name_text
@@ -21,11 +21,12 @@ _DIRECTION = Math("r", r"\mathbf{r}")
 _TRACE, _DETERMINANT = Math("tr J", r"\operatorname{tr} J"), Math("det J", r"\det J")
 
 
-def report(theory: SeveralVariableTheory) -> tuple[Report, set[sympy.Symbol]]:
+def report(theory: SeveralVariableTheory, first: Reproduction) -> tuple[Report, set[sympy.Symbol]]:
     """Write the report, and return it with the set of names that it defines."""
     writer = _SeveralVariableWriter(theory)
     writer.equations_of_motion()
     writer.disease_free()
+    writer.first_cases(first)
     for branch, points in theory.branches:
         writer.endemic(branch, points)
     for point, normal_form in theory.bifurcations:
@@ -144,6 +145,21 @@ class _SeveralVariableWriter:
         lines = [Equation(Math(n, n), m[0] if len(m) == 1 else sympy.ImmutableMatrix(m)) for n, m in matrices.items()]
         self._show(*(lines if found.matrix.rows <= 6 else []), reproduction_equation(theory.flow.model, found.radius))
         self._text("A few infected die out where ", number, " is below 1, and spread where it is above.")
+
+    def first_cases(self, first: Reproduction) -> None:
+        """Name the infected species and those present without them, and give R₀ as a number if it has one."""
+        if first.number is None:
+            return
+        symbol = reproduction_symbol(self.theory.flow.model, first.number)
+        present = {count(name): density for name, density in first.state.items() if density != 0}
+        if self.theory.generations is None:
+            self.blocks.append(Heading("Reproduction number, numerically"))
+            self._show(*(Equation(name, float(density), "density", "≈") for name, density in present.items()))
+        others = ("; the disease-free state holds only ", *listed(present)) if present else ()
+        self._text("Infected species: ", *listed(map(count, first.infected)), *others, ".")
+        if first.value is not None and not first.number.is_Integer:
+            remark = "at the model's defaults" if first.number.free_symbols else ""
+            self._show(Equation(symbol, first.value, remark, "≈"))
 
     def endemic(self, branch: SymbolicBranch, points: list[FixedPoint]) -> None:
         self.blocks.append(Heading(f"{points[0].name.capitalize()} states"))

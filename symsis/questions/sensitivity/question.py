@@ -8,6 +8,7 @@ import numpy as np
 from symsis.errors import InputError, NotApplicableError, positive_number, suggestion, whole_number
 from symsis.model.model import Model
 from symsis.model.smoothness import refuse_staircases
+from symsis.questions.invasion import invaded_system, losses_note
 from symsis.questions.paths.goal import aimed_setup
 from symsis.questions.sensitivity.result import Elasticity, Response, Sensitivity, Treatment
 from symsis.questions.setup import (
@@ -192,7 +193,10 @@ def _answer(
 
 def _of_threshold(setup: Setup, control: str, watch: Watch) -> Sensitivity:
     """Find the threshold of `control`, and differentiate it through the growth rate of a small infection."""
-    value = threshold(setup.system, control, watch)
+    invaded, losses = invaded_system(setup, None, control)
+    if losses:
+        raise NotApplicableError(f"{losses_note(losses)}; 'symsis threshold' gives them, but no sensitivities")
+    value = threshold(invaded, control, watch)
     critical = setup.system.with_values({control: value})
 
     def derive() -> elasticity.ElasticityFormulas:

@@ -8,6 +8,7 @@ import sympy
 
 from symsis.arrays import Floats
 from symsis.errors import NotApplicableError
+from symsis.questions.invasion import FirstCases
 from symsis.questions.methods import Method
 from symsis.questions.setup import Setup
 from symsis.questions.starts import start_state
@@ -48,6 +49,8 @@ class ThresholdProblem:
     """One call of `threshold`."""
 
     setup: Setup
+    invaded: System
+    """The system of the set-up as the first cases meet it: with the user's start, and with hosts that last."""
     watch: Watch
     sampling: SamplingOptions
     control: str
@@ -56,6 +59,8 @@ class ThresholdProblem:
     """Whether the target error is a share of the threshold."""
     valued: bool = False
     """Whether the control has a value of its own, rather than a placeholder."""
+    first_cases: FirstCases | None = None
+    """A method may leave the disease-free state here for the report: at the control's value, or else the threshold."""
 
     def in_steps(self) -> System:
         """Return the system with a value of the control at which its constants are probabilities, if there is one."""

@@ -7,10 +7,10 @@ import sympy
 
 from symsis.arrays import Floats
 from symsis.caveats import Assessed, Caveat, trust_record
-from symsis.model.symbols import parameter
+from symsis.model.symbols import SIZE, count, parameter
 from symsis.questions.comparison import caveat_column, filled_columns, rounded, row_of, side_by_side
 from symsis.questions.result import Result
-from symsis.report.blocks import Block, Equation, Equations, Paragraph, Piece, Record, Report, Text
+from symsis.report.blocks import Block, Equation, Equations, Paragraph, Piece, Record, Report, Text, listed
 from symsis.report.figures.chart import Panel
 from symsis.report.notation import label
 from symsis.solvers.discrete_time.critical import FOLD_ERROR
@@ -101,7 +101,7 @@ class CriticalPoint(Assessed):
     caveats: tuple[Caveat, ...] = ()
     """Reservations about this answer; a serious one makes `reliable` false."""
     reproduction_number: float | None = None
-    """For periodic rates, if the control has a value: R₀ there, by which new infections exceed the threshold."""
+    """R₀ at the control's value, if it has one; of the rate equations, well mixed or with periodic rates."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -112,10 +112,16 @@ class Threshold(Result):
     """One row for each method that answered."""
     control: str
     """The name of the parameter that varies."""
+    infected: tuple[str, ...] = ()
+    """The species whose growth is meant."""
+    disease_free_state: dict[str, float] | None = None
+    """Of "mf", well mixed and with constant rates: the density of each species that the first cases meet. It is taken
+    at the control's value or, if it has none, at the threshold."""
     _title: Text
     _offered: Sequence[str]
     _value: float | None = None
     """The value of the control at which R₀ is given."""
+    _size: float | None = None
 
     _quantity = ("threshold", "threshold")
 
@@ -126,6 +132,10 @@ class Threshold(Result):
         records = [asdict(row) | trust_record(row.caveats) for row in self.rows]
         unused = "reproduction_number" if self._value is None else None
         return [{key: value for key, value in record.items() if key != unused} for record in records]
+
+    def _extras(self) -> Record:
+        state = {} if self.disease_free_state is None else {"disease_free_state": self.disease_free_state}
+        return {"infected": list(self.infected), **state}
 
     def _report(self) -> Report:
         control, rows = parameter(self.control), self.rows
@@ -138,12 +148,22 @@ class Threshold(Result):
             ("with prevalence", [rounded(row.fold_prevalence, 0.1) for row in rows]),
             caveat_column(rows),
         ]
-        blocks: list[Block] = [filled_columns(columns)]
+        blocks: list[Block] = [filled_columns(columns), Paragraph(self._population())]
         if "seed" in self.about:
             blocks.append(
                 Paragraph(f"A simulated threshold is the peak of the susceptibility. Seed: {self.about['seed']}.")
             )
         return Report(self._title, blocks)
+
+    def _population(self) -> Text:
+        """Name the infected species and the disease-free state: in counts if N has a value, else in shares of N."""
+        named = ("Infected species: ", *listed(map(count, self.infected)), ".")
+        if self.disease_free_state is None:
+            return named
+        size, unit = (self._size, ()) if self._size else (1, ("·", SIZE))
+        present = [(name, float(f"{size * x:.6g}")) for name, x in self.disease_free_state.items() if x]
+        amounts = listed((count(name), " = ", *((SIZE,) if unit and x == 1 else (x, *unit))) for name, x in present)
+        return (*named, " Disease-free state: ", *(amounts or ("nobody",)), ".")
 
     def _panels(self) -> Sequence[Panel]:
         answers = [(row, row.threshold, row.stderr) for row in self.rows]

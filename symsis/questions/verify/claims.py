@@ -9,6 +9,7 @@ import sympy
 
 from symsis.errors import NotApplicableError
 from symsis.model.symbols import SIZE, count
+from symsis.questions.invasion import as_derived
 from symsis.questions.verify.comparisons import (
     ALONG_A_PATH,
     AT_A_POINT,
@@ -140,7 +141,7 @@ def threshold_control(points: ParameterPoints, formula: sympy.Expr) -> str:
     for control in candidates:
         for point in islice(points.valid_draws(), 2 * FEW):
             try:
-                threshold(points.at(point).system, control, points.watch)
+                threshold(as_derived(points.at(point).system), control, points.watch)
             except NotApplicableError:
                 continue
             return control
@@ -154,7 +155,7 @@ def threshold_control(points: ParameterPoints, formula: sympy.Expr) -> str:
 def of_threshold(points: ParameterPoints, control: str, formula: Formula, point: Point) -> Comparison:
     """Compare a threshold with the zero of the leading eigenvalue that lies nearest to it."""
     value = formula(point)
-    system = points.at(point).system
+    system = as_derived(points.at(point).system)
     if value is not None and 1e-12 < value < 1e12:
         system = system.with_values({control: short(1.01 * float(value))})
     found = threshold(system, control, points.watch)

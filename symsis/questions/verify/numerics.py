@@ -11,6 +11,7 @@ from symsis.arrays import Floats
 from symsis.errors import InputError, MethodError, NotApplicableError
 from symsis.model.model import Model
 from symsis.model.symbols import SIZE, with_size
+from symsis.questions.invasion import as_derived
 from symsis.questions.setup import set_up
 from symsis.questions.verify.extrapolation import Estimate
 from symsis.questions.verify.invasion import Invasion
@@ -113,7 +114,7 @@ class Numerics:
     @cached_property
     def invasion(self) -> Invasion:
         """The first cases, in the disease-free state."""
-        return Invasion(self.system, self.watch)
+        return Invasion(as_derived(self.system), self.watch)
 
     def reproduction_number(self) -> Estimate:
         return self.invasion.reproduction_number

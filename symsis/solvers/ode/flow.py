@@ -10,6 +10,7 @@ from symsis.arrays import Floats, Mask
 from symsis.errors import InputError, MethodError, NotApplicableError
 from symsis.model.writing import state_text
 from symsis.solvers.linear.jacobian import diagonal_blocks, is_dense, scales
+from symsis.solvers.ode.exhaustion import Exhaustion
 from symsis.solvers.ode.legs import Leg, legs, unchecked_rates
 from symsis.solvers.ode.troughs import levels, levels_soon, supply, vanishing, vanishing_between_imports
 from symsis.systems.face import Face, present
@@ -56,6 +57,8 @@ def steps(
     A species that falls below `smallest_density` is held there by a tiny inflow, and so would grow back too early. If
     the times matter, pass `timed`: such a return then raises a MethodError.
 
+    One that runs out in a finite time, under a rate such as √S, is exactly 0 from then on (see `exhaustion`).
+
     Where rates change in time, the integrator starts afresh on each of the `legs`, and finds anew which species are
     absent. One that is brought in later is thus exactly 0 until then.
     """
@@ -85,6 +88,7 @@ def _leg_steps(
     band = {"lband": side - 1, "uband": side - 1} if extra or side < size else {}
 
     face, smallest = Face(system, x0, moments), smallest_density(system)
+    firing = Exhaustion(system, face.species)
     groups = vanishing(moments[0], x0)
     if varying is not None and not system.infected.any():
         groups += vanishing_between_imports(moments[0], x0, varying)
@@ -96,14 +100,19 @@ def _leg_steps(
 
     def change(time: float, y: Floats) -> Floats:
         x, held = face.projected(y[:size]), leg.held(system, time)
-        drift = held.drift(x)
+        drift = firing.drift(held, x)
         if not np.isfinite(drift).all():  # as a root of a density that rounding has made negative
-            drift = held.drift(x := np.maximum(x, 0))
+            drift = firing.drift(held, x := np.maximum(x, 0))
         drift = drift + inflow
-        return moving * (np.concatenate([drift, _tangents(held, x, y[size:], by)]) if extra else drift)
+        return moving * (np.concatenate([drift, _tangents(held, firing, x, y[size:], by)]) if extra else drift)
 
     def slopes(time: float, y: Floats) -> Floats:
-        blocks = np.nan_to_num(diagonal_blocks(leg.held(system, time), y[:size]), posinf=0, neginf=0)
+        held, x = leg.held(system, time), y[:size]
+        with np.errstate(invalid="ignore"):
+            blocks = (
+                firing.jacobian_products(held, x, np.eye(size)).T[None] if firing.needed else diagonal_blocks(held, x)
+            )
+        blocks = np.nan_to_num(blocks, posinf=0, neginf=0)
         repeated = np.tile(blocks, (1 + extra, 1, 1)) * coupled
         if face.tilted:
             projectors = face.projectors(y[:size])
@@ -136,7 +145,7 @@ def _leg_steps(
                 solver.step()
             if solver.status == "failed" or solver.t <= time or not np.abs(solver.y[:size]).max() < MAX_DENSITY:
                 raise _failure(system, x0, y[:size], time)
-            time, y, count = solver.t, solver.y, count + 1
+            before, time, y, count = y[:size], solver.t, solver.y, count + 1
             if doubtful.any():
                 _check_rates(system, leg, doubtful, solver)
             if count % 16 == 0 or not is_dense(system) or solver.status == "finished":
@@ -157,6 +166,9 @@ def _leg_steps(
                             raise _underflow(system, group, time)
                         underflowed &= ~group
             yield solver
+            if firing.needed and (rest := firing.passed(leg.held(system, time), before, y, time)) is not None:
+                yield from _leg_steps(system, rest, leg._replace(start=time), watch, accuracy, by, underflowed)
+                return
             if discontinuous and count % _CHATTER == 0:
                 stalled = np.all(np.abs(y[:size] - marked) < 1e-4 * scales(system, marked))
                 marked, stalls = y[:size], stalls + 1 if stalled else 0
@@ -180,11 +192,11 @@ def _moving_tangents(system: System, x0: Floats, directions: Floats, by: Sequenc
         yield present(changed, np.where(direction != 0, np.abs(x0) + np.abs(direction), x0)) | present(system, x0)
 
 
-def _tangents(system: System, x: Floats, flat: Floats, by: Sequence[str]) -> Floats:
+def _tangents(system: System, firing: Exhaustion, x: Floats, flat: Floats, by: Sequence[str]) -> Floats:
     """The time derivatives of the tangent vectors, which come flattened: J·v, plus the forcing by a parameter."""
-    pushed = system.jacobian_products(x, flat.reshape(-1, len(x)))
+    pushed = firing.jacobian_products(system, x, flat.reshape(-1, len(x)))
     for row, name in enumerate(by):
-        pushed[row] += (system.values[name] or 1) * system.drift_derivative(x, name)
+        pushed[row] += (system.values[name] or 1) * firing.drift(system, x, name)
     return np.ravel(pushed)
 
 

@@ -13,18 +13,14 @@ from itertools import pairwise
 from statistics import median_low
 
 import numpy as np
-import sympy
 
 from symsis.arrays import Floats
 from symsis.errors import InputError, MethodError, NotApplicableError
-from symsis.model.model import Model
-from symsis.model.symbols import count, parameter
 from symsis.solvers.linear.jacobian import basis_size, is_dense, scales
 from symsis.solvers.ode.flow import steps
 from symsis.solvers.ode.forced import period_of, relaxed
-from symsis.solvers.steady.threshold import disease_free_start, require_linear, threshold
+from symsis.solvers.steady.threshold import disease_free_start, require_linear, shapes_disease_free, threshold
 from symsis.systems.passive import without_tallies
-from symsis.systems.reachability import substituted
 from symsis.systems.staircases import may_jump
 from symsis.systems.system import System
 from symsis.watch import Watch
@@ -139,7 +135,7 @@ def periodic_threshold(system: System, control: str, watch: Watch) -> float:
             guesses.append(threshold(system.frozen(phase * period), control, watch))
     guess = median_low(guesses) if guesses else float(system.values[control]) or 1.0
     orbits: dict[tuple[float, float], Floats] = {}
-    shaping = _shapes_orbit(system.model, control)
+    shaping = shapes_disease_free(system.model, control)
     faults: list[InputError] = []
     tried: list[float] = []
 
@@ -173,13 +169,6 @@ def _without_tallies(system: System) -> System:
     """The system without its tallies, which never settle, unless theirs are the only rates that change in time."""
     smaller = without_tallies(system).system
     return system if smaller.in_time is None else smaller
-
-
-def _shapes_orbit(model: Model, control: str) -> bool:
-    """Whether the disease-free orbit may depend on this parameter."""
-    absent = {count(name): sympy.S.Zero for name in model.infected}
-    terms = [*(substituted(reaction.rate, absent) for reaction in model.reactions), *model.initial.values()]
-    return any(term.has(parameter(control), sympy.nan) for term in [*terms, *(law.share for law in model.laws)])
 
 
 def _root(function: Callable[[float], float], guess: float, factors: tuple[float, ...]) -> float | None:

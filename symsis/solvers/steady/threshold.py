@@ -1,5 +1,6 @@
 """The disease-free state, and the value of a parameter at which it turns unstable."""
 
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -7,12 +8,17 @@ import sympy
 
 from symsis.arrays import Floats
 from symsis.errors import MethodError, NotApplicableError
+from symsis.model.absorbing import vanishes_without
 from symsis.model.model import Model
-from symsis.model.symbols import SIZE, with_size
+from symsis.model.outset import switched_off
+from symsis.model.symbols import SIZE, count, parameter, with_size
+from symsis.model.transmission import first_hosts, hosts
 from symsis.solvers.linear.jacobian import Linear, is_dense, scales
 from symsis.solvers.linear.newton import newton
 from symsis.solvers.linear.stability import spectrum
 from symsis.solvers.ode.trajectories import UnsettledError, settle
+from symsis.solvers.steady.next_generation import SEED, linear_point
+from symsis.systems.reachability import substituted
 from symsis.systems.staircases import may_jump
 from symsis.systems.system import System
 from symsis.watch import Watch
@@ -24,11 +30,19 @@ MAX_DECADES = 15
 def susceptible(model: Model) -> int:
     """The index of the species that counts as susceptible.
 
-    It is the first that does not die out but reacts with one that does; failing that, the first that does not die out.
+    It is the first host of the infection; failing that, the first that does not die out but reacts with one that does;
+    failing that, the first that does not die out.
     """
+    if found := _hosts(model):
+        return model.species.index(found[0])
     infected = set(model.infected or model.free[-1:])
     exposed = {name for r in model.reactions if infected & r.reactants.keys() for name in r.reactants}
     return min(range(len(model.species)), key=lambda k: (model.species[k] in infected, model.species[k] not in exposed))
+
+
+@lru_cache(maxsize=64)
+def _hosts(model: Model) -> tuple[str, ...]:
+    return hosts(model.reactions, model.species, model.infected)
 
 
 def initial_state(system: System, *, healed: bool = False) -> Floats:
@@ -47,9 +61,22 @@ def initial_state(system: System, *, healed: bool = False) -> Floats:
     for densities in (given, 0 * given):
         if model.closed and len(model.laws) == 1:
             densities[susceptible(model)] += max(1 - densities.sum(), 0)
+        else:
+            _fill_with_hosts(system, densities)
         if system.physical(x := system.state(densities)):
             break
     return x
+
+
+def _fill_with_hosts(system: System, densities: Floats) -> None:
+    """Give what is left of each conserved population to its first host, rather than to whichever species it removes."""
+    model = system.model
+    for law in model.laws:
+        own = [name for name in _hosts(model) if [other for other in model.laws if name in other.weights] == [law]]
+        if own and min(law.weights.values()) > 0:
+            taken = sum(float(weight) * densities[model.species.index(name)] for name, weight in law.weights.items())
+            rest = system.offset[model.species.index(law.removed)] - taken
+            densities[model.species.index(own[0])] += max(rest, 0) / float(law.weights[own[0]])
 
 
 def disease_free_start(system: System) -> Floats:
@@ -59,7 +86,13 @@ def disease_free_start(system: System) -> Floats:
         names = ", ".join(system.model.extinct)
         raise NotApplicableError(f"there is no disease-free state: a conserved sum keeps {names} from dying out")
     if not system.model.closed and not x.any() and not infected.all():
-        seeded = 1.0 * (np.arange(len(x)) == np.argmin(infected))
+        model = system.model
+        unbound = set(first_hosts(model.reactions, model.species, model.infected)).difference(
+            *(law.weights for law in model.laws)
+        )
+        seeded = 1.0 * np.array([name in unbound for name in model.free] * system.blocks)
+        if not unbound and not system.mean_densities(x)[np.isin(model.species, _hosts(model))].any():
+            seeded[np.argmin(infected)] = 1
         x = seeded if system.physical(seeded) else x  # a conserved total may leave no room
     return x
 
@@ -74,6 +107,10 @@ def disease_free_state(system: System, watch: Watch | None = None) -> Floats:
     x = disease_free_start(system)
     if infected.all():
         return x
+    if (mixed := system.in_counts) is not None and np.isnan(system.rates(x)).any():  # as I²/(I + R) with neither
+        model = system.model
+        idle = [reaction for reaction in model.reactions if vanishes_without(reaction, model.infected)]
+        system = mixed.with_model(switched_off(model, idle, system.exact_values), system.exact_values)
     try:
         x = settle(system, x, watch or Watch())
         absent = (x == 0) & ~infected
@@ -85,6 +122,14 @@ def disease_free_state(system: System, watch: Watch | None = None) -> Floats:
     except NotApplicableError as error:
         raise NotApplicableError(f"there is no disease-free state: without {names} there is an {error}") from None
     return x
+
+
+@lru_cache(maxsize=256)
+def shapes_disease_free(model: Model, control: str) -> bool:
+    """Whether the disease-free state, or orbit, may depend on this parameter."""
+    absent = {count(name): sympy.S.Zero for name in model.infected}
+    terms = [*(substituted(reaction.rate, absent) for reaction in model.reactions), *model.initial.values()]
+    return any(term.has(parameter(control), sympy.nan) for term in [*terms, *(law.share for law in model.laws)])
 
 
 def require_linear(system: System, free: Floats) -> None:
@@ -103,7 +148,8 @@ def _valid(system: System, x: Floats) -> bool:
     numbers = with_size(system.exact_values)
     constants = (r.constant for r in system.model.reactions if r.constant is not None and r.constant.args)
     with np.errstate(all="ignore"):
-        return not any(k.xreplace(numbers).is_negative for k in constants) and bool(np.isfinite(system.rates(x)).all())
+        finite = any(np.isfinite(system.rates(x + seed * system.infected)).all() for seed in (0, SEED))
+        return finite and not any(k.xreplace(numbers).is_negative for k in constants)
 
 
 class GrowthRate:
@@ -127,9 +173,12 @@ class GrowthRate:
         system = self.system.with_values(changed)
         if not _valid(system, self.state):
             raise NotApplicableError(f"the rates are not valid at {changed}")
-        if any(law.total_name in changed for law in system.model.laws) or not self._update_state(system):
+        totals = any(law.total_name in changed for law in system.model.laws)
+        moves = any(shapes_disease_free(system.model, name) for name in changed)
+        if totals or (moves and not self._update_state(system)):
             self.state = disease_free_state(system, self.watch)
-        modes = spectrum(Linear(system, self.state, system.infected, watch=self.watch), guess=self._mode)
+        near = linear_point(system, self.state)
+        modes = spectrum(Linear(system, near, system.infected, watch=self.watch), guess=self._mode)
         self._mode, self.noise = np.abs(modes.vectors[:, 0]), float(modes.noise[0])
         return float(modes.values[0].real)
 
@@ -155,12 +204,14 @@ def threshold(system: System, control: str, watch: Watch | None = None) -> float
     growth = GrowthRate(system, watch)
     known: dict[float, float] = {}
     signs: dict[float, float] = {}
+    faults: list[NotApplicableError] = []
 
     def rate(value: float) -> float:
         if value not in known:
             try:
                 known[value] = growth({control: value})
-            except NotApplicableError:  # no disease-free state, or no valid rates, at this value
+            except NotApplicableError as error:  # no disease-free state, or no valid rates, at this value
+                faults.append(error)
                 known[value] = np.nan
             signs[value] = np.sign(known[value]) if abs(known[value]) > growth.noise else 0
         return known[value]
@@ -188,6 +239,8 @@ def threshold(system: System, control: str, watch: Watch | None = None) -> float
         rate(sum(max(edges, key=lambda pair: pair[1] / pair[0])) / 2)
     if (ends := bracket()) is not None:
         return float(brentq(rate, *ends, xtol=1e-300, rtol=1e-14 if is_dense(system) else 1e-11))
+    if len(faults) == len(known):
+        raise faults[0]
     state = {1: "unstable", -1: "stable", 0: "marginal"}[int(next((sign for sign in signs.values() if sign), 0))]
     raise NotApplicableError(
         f"there is no threshold in {control}: the disease-free state is {state} wherever it was tried"

@@ -10,6 +10,8 @@ from sympy.logic.boolalg import Boolean
 
 from symsis.errors import NotApplicableError
 from symsis.model.model import Model
+from symsis.model.outset import with_lasting_hosts
+from symsis.model.transmission import hosts
 from symsis.theory.algebra.budget import Budget
 from symsis.theory.algebra.conditions import positive, simplified, substituted
 from symsis.theory.algebra.matrices import characteristic, determinant, hurwitz_conditions
@@ -19,6 +21,7 @@ from symsis.theory.findings import Bifurcation, FixedPoint
 from symsis.theory.hamiltonian import mechanics, names_of
 from symsis.theory.several_variables import branch as along
 from symsis.theory.several_variables.states import RateEquations, SymbolicBranch
+from symsis.theory.several_variables.susceptibles import natural_member
 from symsis.theory.several_variables.threshold import (
     NextGeneration,
     NormalForm,
@@ -29,6 +32,11 @@ from symsis.theory.several_variables.threshold import (
 
 MAX_JACOBIAN = 12
 """With more variables than this, only the equations and R₀ are derived."""
+
+_FAMILY = (
+    "without infection any {} is steady; R₀ is for a population that has never been infected, with the hosts of the "
+    "model's start"
+)
 
 Found = TypeVar("Found")
 
@@ -48,6 +56,16 @@ class SeveralVariableTheory:
             {*names_of(model), *(symbol.name for symbol in (*flow.mechanics.x, *flow.mechanics.p))}
         )
         self.disease_free: list[FixedPoint] = []
+        lasting, self.losses = with_lasting_hosts(model, values)
+        """The reactions that would leave nobody to infect. The disease-free state is steady only without them."""
+        self.emptied: list[FixedPoint] = []
+        """If there are such `losses`, the disease-free states to which they lead."""
+        self._healthy = flow
+        if self.losses:
+            rates = mechanics(lasting, values)
+            same = dict(zip(rates.x, flow.mechanics.x, strict=True))
+            w = {step: rate.xreplace(same) for step, rate in rates.w.items()}
+            self._healthy = RateEquations(lasting, values, replace(flow.mechanics, w=w))
         self.generations: NextGeneration | None = None
         self.branches: list[tuple[SymbolicBranch, list[FixedPoint]]] = []
         self.bifurcations: list[tuple[Bifurcation, NormalForm | None]] = []
@@ -81,8 +99,10 @@ class SeveralVariableTheory:
     def _invasion(self) -> None:
         """Derive the disease-free states, R₀, and the thresholds with their scaling laws."""
         flow, control = self.flow, self.control
-        if (states := self._attempt("the disease-free state", self._disease_free)) is None:
+        if (states := self._attempt("the disease-free state", partial(self._disease_free, self._healthy))) is None:
             return
+        if self.losses:
+            self.emptied = self._attempt("the state without hosts", partial(self._disease_free, flow)) or []
         self.disease_free = states
         candidates = [point for point in self.disease_free if point.stable is not sympy.false]
         if not candidates:
@@ -95,6 +115,13 @@ class SeveralVariableTheory:
             replace(point, stable=None) if point in candidates else point for point in self.disease_free
         ]
         state = dict(zip(flow.mechanics.x, map(self.names.written, main.state), strict=True))
+        susceptible = hosts(flow.model.reactions, flow.model.species, flow.model.infected)
+        if susceptible and all(flow.mechanics.densities[name].xreplace(state) == 0 for name in susceptible):
+            self._budget.note(
+                "in general the only steady state without infection has no hosts, so R₀ has no formula; where births "
+                "balance deaths, give both the same name or value"
+            )
+            return
         self.generations = found = self._attempt("R₀", lambda: generations(flow, state, self.names))
         stable = (
             None
@@ -117,27 +144,26 @@ class SeveralVariableTheory:
             place = tuple(value.xreplace(at) for value in state.values())
             point = Bifurcation(kind="transcritical", at=root.value, state=place, when=when)
             step = partial(near_threshold, flow, state, control, point, equation, self.names)
-            if self.has_jacobian and (law := self._attempt("the action near the threshold", step)):
+            if self.has_jacobian and not self.losses and (law := self._attempt("the action near the threshold", step)):
                 self.bifurcations.append(law[:2])
                 self.backward[root.value] = law[2]
             else:
                 self.bifurcations.append((point, None))
 
-    def _disease_free(self) -> list[FixedPoint]:
+    def _disease_free(self, flow: RateEquations) -> list[FixedPoint]:
         """Find the disease-free states. Their `stable` covers only perturbations that bring no infection."""
-        flow, points = self.flow, []
+        points = []
+        others = [k for k in flow.others if k not in flow.tallies]
         for branch in flow.branches(disease_free=True):
             loose = [x for x in branch.unknowns if not any(e.has(x) for e in branch.equations)]
             if len(branch.unknowns) - len(loose) != len(branch.equations):
                 continue
             if loose:
-                listing = ", ".join(x.name for x in loose)
-                self._budget.note(f"without infection any {listing} is steady; R₀ is for the state where that is 0")
-                state = {x: value.xreplace(dict.fromkeys(loose, sympy.S.Zero)) for x, value in branch.state.items()}
-                branch = SymbolicBranch(state, tuple(x for x in branch.unknowns if x not in loose), branch.equations)
+                self._budget.note(_FAMILY.format(", ".join(x.name for x in loose)))
+                branch = natural_member(flow, branch, loose)
             for point, _, _ in along.fixed_points(flow, branch, self.names, "0"):
                 explicit = tuple(tidy(self.names.written(value)) for value in point.state)
-                block = flow.jacobian.extract(flow.others, flow.others)
+                block = flow.jacobian.extract(others, others)
                 block = block.xreplace(dict(zip(flow.mechanics.x, explicit, strict=True)))
                 unknown = loose or block.has(sympy.nan, sympy.zoo)
                 stable = None if unknown else sympy.And(*map(positive, hurwitz_conditions(characteristic(block))))
@@ -162,7 +188,9 @@ class SeveralVariableTheory:
             else:
                 self._budget.note("some steady states are not isolated: they fill a line or surface, and are left out")
         if flow.infected and not self.branches and len(self._budget.notes) == notes:
-            self._budget.note("there is no endemic state")
+            counting = ", ".join(flow.model.free[k] for k in flow.tallies)
+            endless = f" at which {counting} stands still; 'symsis equilibria' leaves out such tallies"
+            self._budget.note("there is no endemic state" + endless * bool(counting))
 
     def _add_branch(self, branch: SymbolicBranch) -> None:
         """Record the states of one branch, with their stability, folds and Hopf points."""

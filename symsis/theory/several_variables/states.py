@@ -58,17 +58,27 @@ class RateEquations:
     def others(self) -> list[int]:
         return [k for k in range(len(self.mechanics.x)) if k not in self.infected]
 
+    @cached_property
+    def tallies(self) -> list[int]:
+        """The indices of the variables that only count events, as the dead do: they rise freely and act on nothing."""
+        x, rates = self.mechanics.x, self.mechanics.w
+        unread = [k for k in self.others if not any(rate.has(x[k]) for rate in rates.values())]
+        bounded = {name for law in self.model.laws if min(law.weights.values()) > 0 for name in law.weights}
+        return [k for k in unread if self.model.free[k] not in bounded and all(step[k] >= 0 for step in rates)]
+
     def branches(self, *, disease_free: bool) -> list[SymbolicBranch]:
         """Find the steady states without infection, or those with it, by eliminating one density after another.
 
-        Where possible, the density that is left as the unknown is that of an infected species.
+        Where possible, the density that is left as the unknown is that of an infected species. Without infection the
+        tallies are 0, and need not be steady.
         """
         x = self.mechanics.x
-        absent = {x[k]: sympy.S.Zero for k in self.infected if disease_free}
+        absent = {x[k]: sympy.S.Zero for k in (*self.infected, *self.tallies) if disease_free}
+        equations = [f.xreplace(absent) for k, f in enumerate(self.drift) if not (disease_free and k in self.tallies)]
         order = [x[k] for k in (*self.others, *reversed(self.infected)) if x[k] not in absent]
         start = {v: absent.get(v, v) for v in x}
         found: list[SymbolicBranch] = []
-        for branch in _eliminate([f.xreplace(absent) for f in self.drift], order, start, frozenset()):
+        for branch in _eliminate(equations, order, start, frozenset()):
             empty = bool(self.infected) and all(branch.state[x[k]] == 0 for k in self.infected)
             if (disease_free or not empty) and branch not in found and self.physical(branch) is not sympy.false:
                 found.append(branch)

@@ -43,8 +43,16 @@ class NextGeneration(NamedTuple):
 
 
 def _at(matrix: sympy.Matrix, state: Point) -> sympy.Matrix:
-    values = matrix.xreplace(state)
-    if values.has(sympy.nan, sympy.zoo, sympy.oo) or any(power.base == 0 for power in values.atoms(sympy.Pow)):
+    try:
+        values = matrix.xreplace(state)
+        kinked = any(step.args[0].xreplace(state) == 0 for step in matrix.atoms(sympy.Heaviside, sympy.sign))
+    except (TypeError, ValueError):  # 0/0 inside a comparison
+        kinked = True
+    if (
+        kinked
+        or values.has(sympy.nan, sympy.zoo, sympy.oo)
+        or any(power.base == 0 for power in values.atoms(sympy.Pow))
+    ):
         raise NoFormError("the rates have no derivative at the disease-free state that holds for all values")
     return values.applyfunc(factor)
 

@@ -4,6 +4,7 @@ from abc import abstractmethod
 from contextlib import suppress
 
 from symsis.errors import NotApplicableError
+from symsis.questions.invasion import first_cases_in
 from symsis.questions.stationary.problem import PrevalenceProblem, StationaryMethod, ThresholdProblem, steady_share
 from symsis.questions.stationary.results import CriticalPoint, SteadyShare
 from symsis.solvers.ode.trajectories import settle
@@ -28,13 +29,26 @@ class _RateEquations(StationaryMethod):
         return steady_share(self.name, system, settle(system, problem.start(system), watch), nodewise=self.nodewise)
 
     def threshold(self, problem: ThresholdProblem, watch: Watch) -> CriticalPoint:
-        system = self.equations(problem.setup.system)
+        system = self.equations(problem.invaded)
+        if system.in_time is None and system.in_counts is not None:
+            return self._well_mixed(system, problem, watch)
         if system.in_time is None:
             return CriticalPoint(self.name, threshold(system, problem.control, watch))
         critical, number = periodic_threshold(system, problem.control, watch), None
         if problem.valued:
             with suppress(NotApplicableError):  # no disease-free orbit at the control's own value
                 number = reproduction_number(system, watch)
+        return CriticalPoint(self.name, critical, reproduction_number=number)
+
+    def _well_mixed(self, system: System, problem: ThresholdProblem, watch: Watch) -> CriticalPoint:
+        """Find the threshold of constant rates, with the disease-free state and, if the control has a value, R₀."""
+        met = first_cases_in(system, watch) if problem.valued else None
+        number = None if met is None else met.reproduction_number
+        try:
+            critical = threshold(system, problem.control, watch)
+        except NotApplicableError as error:
+            raise error if number is None else NotApplicableError(f"{error} (R₀ is {number:.6g})") from None
+        problem.first_cases = met or first_cases_in(system.with_values({problem.control: critical}), watch)
         return CriticalPoint(self.name, critical, reproduction_number=number)
 
 
