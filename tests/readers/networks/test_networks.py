@@ -185,7 +185,6 @@ GRAPHML = '<graphml><key id="w" for="edge" attr.name="weight"><default>3</defaul
         ("a.txt", 'a,b\n"c,d\n', "line 2: a quotation mark"),
         ("a.txt", "source,target\na,b\nLee, Jr,c\n", "line 3: there are 3 fields"),
         ("a.txt", "edge,node\n1,a\n1,b\n", "pairs nodes with groups"),
-        ("a.txt", "% bip unweighted\n1 1\n", "line 1: this network is bipartite"),
         ("a.gml", "graph [\nnode [ id 1 ]\nedge [ source 1 target 2 ] ]", "line 3: there is no node '2'"),
         ("a.gml", "graph [ directed 2 ]", "'directed' is 0 or 1"),
         ("a.gml", "graph [\nnode [ id 1", "line 2: .* cut short"),

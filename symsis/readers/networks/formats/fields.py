@@ -2,6 +2,7 @@
 
 import csv
 import itertools
+import math
 import re
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -11,10 +12,15 @@ import numpy as np
 from symsis.arrays import Floats, Ints
 from symsis.readers.networks.formats.listing import FormatError, number, shown
 
+MISSING = {"", "na", "n/a", "nan", "none", "null", "inf", "-inf", "-", "?"}
+"""How programs and people write a missing value, in lower case."""
+DATE = re.compile(
+    r"\d{4}[-/]\d\d?[-/]\d\d?(?:[ T][\d:.+Z-]+)?|\d\d?[/.]\d\d?[/.]\d{4}(?: [\d:]+)?|\d\d?:\d\d(?::\d\d)?"
+)
 _BLOCK = 1 << 19
 _SAMPLE = 200
 _MARKS = "\"'#%"
-_SPREADSHEET_ERROR = re.compile(r"\s*(#(?:N/A|REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!))")
+SPREADSHEET_ERROR = re.compile(r"\s*(#(?:N/A|REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!))")
 _QUOTED = re.compile(r'"[^"]*"')
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|\'([^\']*)\'(?!\S)|(\S+)')
 _SINGLY_QUOTED = re.compile(r"'[^']*'")
@@ -49,6 +55,22 @@ class RowBlock(NamedTuple):
         """Return the rows for which the mask `keep` is true."""
         fields = itertools.compress(self.fields, np.repeat(keep, self.widths).tolist())
         return RowBlock(self.lines[keep], self.widths[keep], list(fields))
+
+    def without_columns(self, count: int) -> "RowBlock":
+        """Return the rows without their first `count` fields, and without those that have no more."""
+        places = np.arange(len(self.fields)) - np.repeat(np.cumsum(self.widths) - self.widths, self.widths)
+        fields, left = itertools.compress(self.fields, (places >= count).tolist()), self.widths > count
+        return RowBlock(self.lines[left], self.widths[left] - count, list(fields))
+
+
+def is_number(text: str) -> bool:
+    """Return whether a field is a finite number."""
+    return math.isfinite(number(text))
+
+
+def quoted(name: str) -> str:
+    """Put a name in quotes, so that it stays one field whatever it holds."""
+    return '"' + name.replace('"', '""') + '"'
 
 
 def pieces(text: str) -> Iterator[tuple[int, str]]:
@@ -138,7 +160,7 @@ def split(line: str, separator: str | None, line_number: int) -> list[str]:
     Empty fields at its end are dropped; a comment has no fields.
     """
     if line.lstrip()[:1] in ("", "#", "%"):
-        if failed := _SPREADSHEET_ERROR.match(line):
+        if failed := SPREADSHEET_ERROR.match(line):
             raise FormatError(line_number, f"{failed[1]} is a spreadsheet's error, not a node")
         return []
     if separator is None and not any(mark in line for mark in _MARKS):

@@ -9,7 +9,7 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from symsis.arrays import Ints
-from symsis.readers.networks.formats.header import Header
+from symsis.readers.networks.formats.columns import Header
 from symsis.readers.networks.formats.listing import Numbering, number, shown
 
 _WHOLE = re.compile(r"0|-?[1-9]\d{0,17}", re.ASCII)
@@ -43,7 +43,8 @@ def _whole(name: str) -> int | None:
 def checked_labels(numbering: Numbering, kind: str, header: Header) -> tuple[Sequence[Hashable], Ints]:
     """Apply `node_labels` to the numbered names, and add a remark to the header on any likely typing error.
 
-    Those are a few words among numbers, and two names that are nearly the same. `kind` is "node" or "time".
+    Those are a few words among numbers, a mark for missing values, and two names that are nearly the same.
+    `kind` is "node" or "time".
     """
     names = list(map(str, numbering))[1:]
     labels, index = node_labels(names)
@@ -52,6 +53,8 @@ def checked_labels(numbering: Numbering, kind: str, header: Header) -> tuple[Seq
         strays = list(itertools.islice(words, _MAX_STRAY_WORDS + 1))
         if 0 < len(strays) <= min(_MAX_STRAY_WORDS, len(names) / 4):
             header.remarks.append(f"every {kind} is a number but {', '.join(map(shown, strays))}; is that meant?")
+        elif missing := [name for name in ("NA", "NaN", "nan", "<NA>", "None", "NULL", "N/A") if name in numbering]:
+            header.remarks.append(f"{shown(missing[0])} is read as a {kind}; if it marks a missing value, remove it")
         if alike := _near_duplicates(names):
             header.remarks.append(f"{shown(alike[0])} and {shown(alike[1])} are read as two {kind}s; is that meant?")
     return labels, index

@@ -5,24 +5,14 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from symsis.errors import InputError
-from symsis.readers.networks.formats.fields import RowBlock, data_lines
+from symsis.readers.networks.formats.fields import MISSING, RowBlock
 
 _NUMBER = re.compile(r"[-+−]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?")
-_MISSING = {"", "na", "n/a", "nan", "none", "null", "inf", "-inf", "-", "?"}
-_ATTRIBUTES = re.compile(r"([ \t,;])\{(?:\}|['\"].*\})[ \t]*$", re.MULTILINE)
-_WEIGHT = re.compile(r"['\"]weight['\"]: *(?:np\.\w+\()?['\"]?([^,})'\"]*)")
-_BRACKETED = re.compile(r"^[ \t]*[{\[(](.*)[}\])][ \t,]*$", re.MULTILINE)
 _SAMPLE = 5000
 
 
-def without_brackets(text: str) -> tuple[str, str | None]:
-    """Rewrite NetworkX's `1 2 {'weight': 3}` and sets such as `{1, 2, 3}` as plain rows, and name their layout."""
-    first = next((line for _, line in data_lines(text)), "")
-    if _BRACKETED.fullmatch(first) and not re.search(r"[}\])]", first.rstrip(", \t")[:-1]):
-        return _BRACKETED.sub(r"\1", text), "groups" if first[0] == "{" else None
-    if _ATTRIBUTES.search(first):
-        return _ATTRIBUTES.sub(lambda m: m[1] + found[1] if (found := _WEIGHT.search(m[0])) else "", text), "edges"
-    return text, None
+class AmbiguousLayoutError(InputError):
+    """The rows of a table fit more than one layout."""
 
 
 @dataclass
@@ -46,7 +36,7 @@ class _ColumnKinds:
                 self.whole = True
             elif _NUMBER.fullmatch(text):
                 self.fraction = True
-            elif text.lower() not in _MISSING:
+            elif text.lower() not in MISSING:
                 self.name = True
 
 
@@ -75,9 +65,9 @@ def guess_layout(rows: Iterable[RowBlock], separator: str | None) -> str:
         return "groups"
     kind = "fields" if any(column.name or column.fraction for column in columns) else "whole numbers"
     count = f"{min(widths)}" if len(widths) == 1 else f"{min(widths)} to {max(widths)}"
-    raise InputError(
-        f"the lines have {count} {kind} and there is no header, so they can be read in several ways; say which with "
-        "--layout edges (i j weight), --layout groups (one group a line) or --layout contacts (t i j)"
+    raise AmbiguousLayoutError(
+        f"the lines have {count} {kind} and no header says what they are, so they can be read in several ways; say "
+        "which with --layout edges (i j weight), --layout groups (one group a line) or --layout contacts (t i j)"
     )
 
 

@@ -8,44 +8,116 @@ import numpy as np
 
 from symsis.arrays import Ints
 from symsis.errors import InputError
+from symsis.readers.networks.formats.brackets import without_brackets
+from symsis.readers.networks.formats.columns import Header, are_defaults, from_names, listed, pick_weight
 from symsis.readers.networks.formats.fields import RowBlock, blocks, column_weights, find_separator
-from symsis.readers.networks.formats.header import Header, find_header
+from symsis.readers.networks.formats.foreign import foreign_format
+from symsis.readers.networks.formats.guard import check_plausible
+from symsis.readers.networks.formats.hash_names import with_hash_names
+from symsis.readers.networks.formats.header import declaration, find_header
+from symsis.readers.networks.formats.konect import konect_header, konect_listing
 from symsis.readers.networks.formats.labels import checked_labels
-from symsis.readers.networks.formats.layout import guess_layout, without_brackets
+from symsis.readers.networks.formats.layout import AmbiguousLayoutError, guess_layout
 from symsis.readers.networks.formats.listing import FormatError, Listing, Numbering, shown, timed_listing
 from symsis.readers.networks.formats.square import read_square
 
 _DIRECTIONS = {"directed": 1, "undirected": 0, "mutual": 0}
 
 
-def read_table(text: str, layout: str | None, *, weighted: bool) -> Listing:
+def read_table(text: str, layout: str | None, *, weighted: bool, weight: str | None = None) -> Listing:
     """Read a table of links, groups or timed contacts, or an adjacency matrix.
 
-    Unless `layout` is given, it comes from a comment, brackets or column names, or is guessed from the rows.
+    Unless `layout` is given, it comes from a comment, brackets or column names, or is guessed from the rows. `weight`
+    names the column of the weights. What looks unlike contact data gets a remark or, without `layout`, an error.
     """
-    text, implied = without_brackets(text)
+    if layout in (None, "edges") and (header := konect_header(text, weight)):
+        listing = _entries(_rows(text, find_separator(text), header), header, False, weighted)
+        return konect_listing(text, listing, weighted)
+    declared = declaration(text) is not None
+    remarks = []
+    if not declared and (foreign := foreign_format(text)):
+        if layout is None:
+            raise InputError(f"{foreign}. If it is a plain table after all, give --layout")
+        remarks.append(foreign)
+    text, implied, weight = without_brackets(text, weight, remarks if weighted else [])
     separator = find_separator(text)
-    header = find_header(text, separator)
-    if not (layout or implied or header.layout) and (matrix := read_square(text, separator)):
-        return matrix
-
-    def rows() -> Iterator[RowBlock]:
-        for block in blocks(text, separator, header.line):
-            # Files that were run together repeat their header.
-            if header.names and not header.layout and header.names[0] in block.fields:
-                block = block.only(np.array([row != header.names for _, row in block.rows()]))
-            if block.fields:
-                _check_rows(block, header)
-                yield block
-
-    layout = layout or header.layout or implied or _named_layout(header) or guess_layout(rows(), separator)
+    text = with_hash_names(text, separator, remarks)
+    if not (layout or implied or declared) and (matrix := read_square(text, separator)):
+        if weight is None:
+            matrix.remarks += remarks
+            return matrix
+        if len(matrix.labels) > 4:  # a smaller square may be a short edge list
+            raise InputError("it is an adjacency matrix, whose entries are the weights, so --weight does not apply")
+    header = find_header(text, separator, layout or implied, weight)
+    if weight is not None:
+        pick_weight(header, weight, layout or header.layout)
+    given = bool(layout or declared)
+    layout = layout or header.layout or implied or _named_layout(header) or _guessed_layout(text, separator, header)
     if layout == "contacts":
-        listing = _contacts(rows(), header)
+        if weight is not None:
+            raise InputError("timed contacts are weighted by how often they occur; for --weight give --layout edges")
+        listing = _contacts(_rows(text, separator, header), header)
     else:
-        listing = _entries(rows(), header, layout == "groups", weighted)
-    listing.remarks += header.remarks
+        listing = _entries(_rows(text, separator, header), header, layout == "groups", weighted)
+    if not declared:
+        check_plausible(listing, header, may_refuse=not given)
+    if weighted and weight is None:
+        remarks += _column_remarks(header, listing, layout)
+    listing.remarks += remarks + header.remarks
     listing.called_directed = header.called_directed
     return listing
+
+
+def _rows(text: str, separator: str | None, header: Header) -> Iterator[RowBlock]:
+    """Yield the rows of data in blocks, without row names."""
+    for block in blocks(text, separator, header.line):
+        # Files that were run together repeat their header.
+        repeats = header.names and not header.layout and header.names[0] in block.fields
+        if repeats and (header.row_names or not header.names[0].isdigit()):
+            block = block.only(np.array([not _is_header(row, header) for _, row in block.rows()]))
+        if header.row_names:
+            block = block.without_columns(header.row_names)
+        if block.fields:
+            _check_rows(block, header)
+            yield block
+
+
+def _is_header(row: list[str], header: Header) -> bool:
+    return row == header.names or (header.row_names > 0 and not row[0] and row[header.row_names :] == header.names)
+
+
+def _guessed_layout(text: str, separator: str | None, header: Header) -> str:
+    """Guess the layout from the rows. Under R's V1, V2, V3, which may also stand for vertices, a doubt means groups."""
+    try:
+        return guess_layout(_rows(text, separator, header), separator)
+    except AmbiguousLayoutError as error:
+        if not (are_defaults(header.names) and header.names[0] == "V1"):
+            raise InputError(str(error)) from None
+    header.remarks.append(
+        f"the columns {listed(header.names)} are read as the members of groups; if they are two nodes and a weight, "
+        "give --layout edges, and if a time and two nodes, --layout contacts"
+    )
+    return "groups"
+
+
+def _column_remarks(header: Header, listing: Listing, layout: str) -> list[str]:
+    """Say which column was taken for the weights without being named so, or else which might have held them."""
+    names = header.names
+    if layout == "contacts":
+        if header.weight is None:
+            return []
+        return [f"the column {shown(names[header.weight])} is not used: timed contacts count instants"]
+    if listing.weights is not None:
+        if not header.guessed or are_defaults(names) or from_names(0, names).weight is not None or len(names) < 3:
+            return []
+        return [f"{shown(names[2])} is taken for the weight; say so with --weight, or give --unweighted"]
+    if layout == "groups" and not header.members:
+        return []
+    used = {*(header.members or (0, 1)), None if listing.directed is header.directed else header.direction}
+    if not (unused := [name for k, name in enumerate(names) if name and k not in used]):
+        return []
+    timed = ", or give --layout contacts to use the times" if header.time is not None else ""
+    return [f"columns not used: {listed(unused)}; pick the weights with --weight NAME{timed}"]
 
 
 def _named_layout(header: Header) -> str | None:
@@ -60,7 +132,7 @@ def _named_layout(header: Header) -> str | None:
 
 def _check_rows(block: RowBlock, header: Header) -> None:
     """Refuse rows with more fields than the header, and single fields that look split by another separator."""
-    if header.names and (long := block.widths > len(header.names)).any():
+    if header.names and (header.members or not header.guessed) and (long := block.widths > len(header.names)).any():
         fault = f"there are {block.widths[long][0]} fields, but the header has {len(header.names)}"
         raise FormatError(int(block.lines[long][0]), f"{fault}; put quotes round a field that holds the separator")
     if (block.widths == 1).any():
@@ -100,21 +172,10 @@ def _entries(rows: Iterator[RowBlock], header: Header, groups: bool, weighted: b
     listing.place = lambda entry: f"line {line[entry]}"
     if weights and (header.weight is not None or not all(np.isnan(part).all() for part in weights)):
         listing.weights = np.concatenate(weights)
-    used = {*header.members, header.weight}
     if directions and (direction := np.concatenate(directions)).max() >= 0:
         if (unknown := (direction < 0) & (listing.sizes == 2)).any():
             raise FormatError(int(line[unknown][0]), "the type of a link must be Directed or Undirected")
         listing.directed = direction == 1
-        used.add(header.direction)
-    if (
-        weighted
-        and header.weight is None
-        and (unused := [name for k, name in enumerate(header.names) if name and k not in used])
-    ):
-        timed = ", or give --layout contacts to use the times" if header.time is not None else ""
-        listing.remarks.append(
-            f"columns not used: {', '.join(map(shown, unused[:8]))}; name one 'weight' to use it{timed}"
-        )
     return listing
 
 
