@@ -23,6 +23,11 @@ def pairs(words: Iterable[str], example: str) -> dict[str, str]:
 
 
 def start(text: str) -> dict[str, str]:
+    """Read `I=105,E=5%`, or with nodes `@ann,@bo=E`."""
+    if re.search(r"(?:^|[\s,;])@", text):
+        from symsis.systems.placement import as_mapping
+
+        return as_mapping(text)
     return pairs(re.split(r"[,;](?=\s*\D)", text), "--start I=105,E=135 or --start I=90%")
 
 

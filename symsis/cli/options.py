@@ -47,7 +47,9 @@ MODEL = together(
 )
 CONTROL = click.option("--control", metavar="NAME", help="The parameter that varies; by default the model's first.")
 START = click.option(
-    "--start", metavar="I=10,E=5%", help="Counts or shares; the first species not named takes the rest."
+    "--start",
+    metavar="I=10,E=5%",
+    help="Counts or shares; the first species not named takes the rest. On a network also nodes: @ann,@bo=E.",
 )
 TARGET = click.option("--target", metavar="'I >= N/2'", help="Where a run ends, in place of the model's own target.")
 SCATTER = click.option("--scatter", is_flag=True, help="Draw the start's nodes at random for equations too.")

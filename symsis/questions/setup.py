@@ -25,6 +25,7 @@ from symsis.sampling.options import Pool, SamplingOptions, Threads
 from symsis.systems.events import EventSystem, between_events
 from symsis.systems.mixed import MixedSystem
 from symsis.systems.passive import Subsystem
+from symsis.systems.placement import Placement, as_mapping, placed
 from symsis.systems.probe import probe_rates
 from symsis.systems.start import Amounts, complete
 from symsis.systems.system import System
@@ -37,8 +38,8 @@ _STAND_INS = (0.5, 2, 200, 2e6, 1e-6)
 ModelLike = Model | FilePath
 """A model, or what `load_model` takes."""
 Values = Mapping[str, Number]
-Start = Mapping[str, Number]
-"""Counts, or shares as in "90%"."""
+Start = Any
+"""A mapping of species to counts, or to shares as in "90%"; or nodes, in the ways that `as_mapping` takes."""
 Workers = int | Pool | None
 
 
@@ -82,8 +83,18 @@ class Setup:
     @property
     def given_state(self) -> Floats | None:
         """The given start as a state of the system."""
-        densities = self.start_densities
+        densities, nodes = self.start_densities, self.system.on_nodes
+        if densities is not None and nodes is not None and nodes.placement:
+            densities = nodes.placement.probabilities(densities * nodes.blocks, nodes.blocks)
         return None if densities is None else self.system.state(densities)
+
+    @property
+    def start_nodes(self) -> dict[str, str]:
+        """The species of each node that the start names, by its label."""
+        if (system := self.system.on_nodes) is None:
+            return {}
+        pairs = zip(system.placement.nodes, system.placement.species, strict=True)
+        return {str(system.contacts.labels[node]): system.model.species[kind] for node, kind in pairs}
 
     @property
     def on_sites(self) -> bool:
@@ -99,6 +110,7 @@ class Setup:
     def about(self, **more: Any) -> Record:
         """The `about` of a result: model, values, structure, and `more` (seed, start, control) where not None."""
         more = {"network": self.structure, "rates_at": 0 if self.held else None, **more}
+        more["start_nodes"] = self.start_nodes or None
         given = {key: value for key, value in more.items() if value is not None}
         return {**about_model(self.system.model), "values": self.values, **given}
 
@@ -111,6 +123,8 @@ class Setup:
         aim = (f" {end.split()[0]} ", *target_text(model.target)) if end and model.target else ()
         values = {name: value for name, value in self.values.items() if not (self.on_sites and name == SIZE.name)}
         where = f", on {self.system.blocks:,} {'nodes' if self.on_sites else 'classes'}" if self.structure else ""
+        if named := [f"{label} ({species})" for label, species in self.start_nodes.items()]:
+            where += f", from {', '.join(named[:3])}" + f" and {len(named) - 3:,} more" * (len(named) > 3)
         return (f"{subject} of {model.name}", *aim, " at " if values else "", *assignments(values), where)
 
 
@@ -195,8 +209,13 @@ def _built(
     nodes = structure.nodes if isinstance(structure, Contacts) else None
     if scatter and nodes is None:
         raise InputError("--scatter draws the nodes of a network, so it goes with --network")
-    values, start = moved_totals(model, values, start)
-    numbers, amounts = bind(model, values, start, nodes=nodes, counts=counts, placeholders=placeholders)
+    amounts_given, placement = as_mapping(start), Placement()
+    if isinstance(structure, Contacts):
+        placement, amounts_given = placed(model, amounts_given, structure.labels, split_values(model, values)[1])
+    if scatter and placement:
+        raise InputError("--scatter draws the nodes at random, so it does not go with a start that names them")
+    values, amounts_given = moved_totals(model, values, amounts_given)
+    numbers, amounts = bind(model, values, amounts_given, nodes=nodes, counts=counts, placeholders=placeholders)
     given = {*model.defaults, *split_values(model, values)[0]}
     unset = tuple(name for name in placeholders if name not in given)
     if structure is None:
@@ -204,13 +223,17 @@ def _built(
     elif isinstance(structure, Contacts):
         from symsis.systems.sites import SiteSystem
 
-        setup = Setup(SiteSystem(model, numbers, structure), amounts, about_structure(structure), unset)
+        setup = Setup(
+            SiteSystem(model, numbers, structure).placing(placement), amounts, about_structure(structure), unset
+        )
     else:
         from symsis.systems.classes import ClassSystem
 
         setup = Setup(ClassSystem(model, numbers, structure), amounts, {"classes": len(structure.shares)}, unset)
     if amounts:
-        complete(model, amounts, setup.system.exact_values)
+        totals = complete(model, amounts, setup.system.exact_values)
+        if placement and not placement.applies(np.array([int(total) for total in totals])):
+            raise InputError("the counts of the start leave no room for the nodes that it names")
     if structure is None:
         between = between_events(setup.system, conserving=False)  # events may keep runs from some states
         probe_rates(between.model, between.exact_values)

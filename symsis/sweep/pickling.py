@@ -18,7 +18,7 @@ class _Pickler(pickle.Pickler):
 
     def persistent_id(self, thing: Any) -> Any:
         if isinstance(thing, System) and thing.on_nodes is not None and thing.on_nodes.contacts is self.contacts:
-            return thing.model, thing.exact_values
+            return thing.model, thing.exact_values, thing.on_nodes.placement
         return "contacts" if isinstance(thing, Contacts) and thing is self.contacts else None
 
 
@@ -49,10 +49,10 @@ class _Unpickler(pickle.Unpickler):
         contacts, systems = self.unpacker.contacts, self.unpacker.systems
         if key == "contacts" or contacts is None:
             return contacts
-        model, values = key
+        model, values, placement = key
         if model not in systems:
             systems[model] = SiteSystem(model, values, contacts)
-        return systems[model].with_values(values)
+        return systems[model].with_values(values).placing(placement)
 
 
 class _FingerprintPickler(pickle.Pickler):

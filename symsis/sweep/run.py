@@ -24,6 +24,7 @@ from symsis.sweep.machine import Backend, Machine, one_blas_thread
 from symsis.sweep.point import Job, Outcome, Question
 from symsis.sweep.scheduling import Dispatcher
 from symsis.sweep.table import Sweep, tabulate
+from symsis.systems.placement import as_mapping, named_nodes, node_numbers
 from symsis.watch import Progress, Watch
 
 _log = logging.getLogger("symsis")
@@ -136,7 +137,11 @@ def _settings(job: Job, grid: Grid, seed: int | None) -> Record:
     elif isinstance(network, Classes):
         options["network"] = vars(network)
     if options.get("start"):
-        options["start"] = {name: str(amount) for name, amount in options["start"].items()}
+        start = as_mapping(options["start"])
+        options["start"] = {name: str(amount) for name, amount in start.items()}
+        if isinstance(network, Contacts) and (names := named_nodes(start)):  # the digest knows nothing of labels
+            numbers = node_numbers(names, network.labels)
+            options["start"] |= {name: f"{start[name]} node {k}" for name, k in zip(names, numbers, strict=True)}
     changed = {name: value for name, value in plain(options).items() if value != plain(keywords[name].default)}
     target = {} if job.model.target is None else {"target": str(job.model.target)}
     fixed: Record = {"question": job.question.__name__, **target, "model": job.model.text(stored=True)}

@@ -9,7 +9,7 @@ from symsis.arrays import Ints
 from symsis.contacts.classes import Classes
 from symsis.contacts.exposure import Exposure, exposure
 from symsis.contacts.structure import Contacts
-from symsis.errors import InputError
+from symsis.errors import InputError, NotApplicableError
 from symsis.model.model import Model
 from symsis.model.symbols import SIZE
 from symsis.systems.classes import ClassSystem
@@ -35,6 +35,8 @@ class SiteSystem(QuenchedSystem, NodeSystem):
         return exposure(self.contacts, size)
 
     def averaged(self) -> ClassSystem:
+        if self.placement:
+            raise NotApplicableError("all nodes are alike in it, so it cannot start from named nodes; give counts")
         return ClassSystem(self.model, self.exact_values, self.single_class(), quiet=True)
 
     def single_class(self) -> Classes:

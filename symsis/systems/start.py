@@ -11,6 +11,7 @@ from symsis.errors import InputError, SymsisWarning, suggestion
 from symsis.model.model import Model
 from symsis.model.symbols import SIZE, Number, exact, plain, with_size
 from symsis.names import canonical
+from symsis.systems.placement import as_mapping, named_nodes
 
 MAX_COUNT = 2**53
 
@@ -20,6 +21,8 @@ Amounts = dict[str, sympy.Expr]
 
 def read_start(model: Model, start: Mapping[str, Number]) -> Amounts:
     """Check a start as the user gave it, and turn each count or percentage into an exact amount."""
+    if nodes := named_nodes(start := as_mapping(start)):
+        raise InputError(f"{nodes[0]} names a node, which needs a contact structure (--network); give counts instead")
     if not isinstance(start, Mapping):
         raise InputError("the start must map species to counts or shares, as in {'I': 105} or {'I': '90%'}")
     amounts: Amounts = {}

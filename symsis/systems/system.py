@@ -12,6 +12,7 @@ from symsis.arrays import Floats, Ints, Mask
 from symsis.errors import NotApplicableError
 from symsis.model.model import Model
 from symsis.model.symbols import SIZE, Number, by_symbol, exact, plain
+from symsis.systems.placement import Placement
 from symsis.systems.schedule import Schedule, schedule
 from symsis.systems.target import TargetSet, target_set
 
@@ -437,6 +438,14 @@ class NodeSystem(CoupledSystem):
     """The capability of individual nodes: block b is node b of the structure `contacts`, and holds one individual."""
 
     contacts: "Contacts"
+    placement = Placement()
+    """The nodes that the start names. Whatever puts the counts of a start on nodes must honour it."""
+
+    def placing(self, placement: Placement) -> Self:
+        """A copy of the system whose runs start with these nodes as named."""
+        other = copy.copy(self)
+        other.placement = placement
+        return other
 
     @property
     def on_nodes(self) -> Self:

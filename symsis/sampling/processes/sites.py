@@ -100,6 +100,8 @@ class SiteProcess(CoordinateProcess):
         return unseen_recoveries(self._typical, prevalence, duration)
 
     def initial(self, count: int, rng: np.random.Generator) -> States:
+        if self.system.placement.applies(self.start):
+            return self.system.placement.drawn(self.start, count, rng)
         states = np.tile(np.repeat(np.arange(len(self.start), dtype=np.uint8), self.start), (count, 1))
         return rng.permuted(states, axis=1, out=states) if np.count_nonzero(self.start) > 1 else states
 
@@ -222,7 +224,7 @@ def _stuck() -> NotApplicableError:
 def site_process(
     system: NodeSystem, start_counts: Ints, endemic_counts: Ints | None = None, *, discrete: bool = False
 ) -> SiteProcess:
-    """Build the process whose runs start with these counts of all species, on nodes drawn at random."""
+    """Build the process whose runs start with these counts of all species, on nodes drawn at random unless named."""
     start = checked_start(system, start_counts)
     if discrete:
         system.check_probabilities()

@@ -25,6 +25,8 @@ def site_trap(system: NodeSystem, start: Ints, watch: Watch) -> Trap | None:
     isolated = np.empty_like(nodes)
     isolated[np.argsort(search.contacts(), kind="stable")] = nodes[np.argsort(~search.dying[nodes], kind="stable")]
     waiting, alike = deque([search.rng.permutation(nodes), isolated]), Counter[bytes]()
+    if system.placement.applies(start):
+        waiting = deque(system.placement.drawn(start, 2, search.rng).astype(np.int64))
     for _ in range(_MAX_STATES):
         if not waiting or search.work > _MAX_WORK:
             break

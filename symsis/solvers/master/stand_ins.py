@@ -114,4 +114,5 @@ def _rebuilt(system: System, reactions: Sequence[Reaction]) -> System:
         return mixed.with_model(model, values)
     from symsis.systems.sites import SiteSystem
 
-    return SiteSystem(model, values, system.require_nodes().contacts)
+    nodes = system.require_nodes()
+    return SiteSystem(model, values, nodes.contacts).placing(nodes.placement)

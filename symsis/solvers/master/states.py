@@ -124,7 +124,10 @@ def _admit(states: float, levels: float, budget: WorkBudget, *, whole: bool = Tr
 
 
 def site_chain(system: NodeSystem, start: Ints, budget: WorkBudget, *, endless: bool = False) -> AbsorbingChain:
-    """The chain on a contact structure, with every placing of the species. Those with the counts `start` begin it."""
+    """The chain on a contact structure, with every placing of the species.
+
+    Those with the counts `start` begin it, if they agree with `system.placement`.
+    """
     model, nodes = system.model, system.blocks
     kinds = len(model.species)
     _admit(float(kinds**nodes) if nodes * math.log(kinds) < 700 else math.inf, nodes * (kinds - 1), budget)
@@ -135,6 +138,9 @@ def site_chain(system: NodeSystem, start: Ints, budget: WorkBudget, *, endless: 
     living = (numbers == 1) | (counts == start).all(axis=1)
     keys, species, counts = np.flatnonzero(living), species[living], counts[living]
     numbers = np.where(living, np.cumsum(living) - 1, len(keys) + numbers)
+    first = (counts == start).all(axis=1)
+    if system.placement.applies(start):
+        first &= system.placement.fits(species)
     shifts = np.array([rule.target - rule.source for rule in system.rules])
     free = system.free_indices
     moves = []
@@ -147,4 +153,4 @@ def site_chain(system: NodeSystem, start: Ints, budget: WorkBudget, *, endless: 
         targets = numbers[keys[low + states] + shifts[reactions] * strides[sites]]
         moves.append((low + states, targets, rates[states, sites, reactions], reactions))
     sources, targets, rates, reactions = map(np.concatenate, zip(*moves, strict=True))
-    return AbsorbingChain(counts, sources, targets, rates, (counts == start).all(axis=1), reactions)
+    return AbsorbingChain(counts, sources, targets, rates, first, reactions)

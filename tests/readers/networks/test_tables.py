@@ -188,7 +188,7 @@ def test_matrices_with_columns_in_another_order_or_true_and_false(read):
     assert read('"","a","b"\n"a",FALSE,TRUE\n"b",TRUE,FALSE\n') == {("a", "b"): 1}
 
 
-NAMINGS = [
+NAMINGS = [int, lambda k: k + 1, "p{}".format, ["Ann", "Bo", "Cy", "Di", "Ed", "Fay", "Gus", "Hal", "Ida"].__getitem__]
     int,
     lambda k: k + 1,
     "p{}".format,
