@@ -4,7 +4,8 @@ from collections.abc import Collection, Iterable, Mapping
 
 import sympy
 
-from symsis.model.symbols import SIZE, plain
+from symsis.model.model import Model
+from symsis.model.symbols import SIZE, parameter, plain
 
 _MAX_SUMS = 100_000
 _SUM_TOLERANCE = 1e-4
@@ -45,6 +46,12 @@ def as_densities(amounts: Mapping[str, sympy.Rational], closed: bool) -> tuple[s
         f"densities: N is the number of individuals in {meaning}"
     )
     return SIZE / total, divisor, remark
+
+
+def let_n_stand_for(model: Model, other: str | None) -> None:
+    """Let N mean this parameter, if the model has it, in the values that a user gives and in a target."""
+    if other in model.rate_parameters:
+        model.aliases[SIZE.name], model.definitions[SIZE.name] = other, parameter(other)
 
 
 def renaming_remark(other: str, settable: bool) -> str:

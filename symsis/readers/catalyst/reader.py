@@ -17,7 +17,7 @@ from symsis.readers.catalyst.network import NetworkBlock, ReactionLine, read_blo
 from symsis.readers.catalyst.script import Script, read_script
 from symsis.readers.catalyst.syntax import JuliaParser, Tree, tokens
 from symsis.readers.drafts import DraftReaction, located, with_catalysts
-from symsis.readers.population import as_densities, is_exponent, is_sum, renaming_remark
+from symsis.readers.population import as_densities, is_exponent, is_sum, let_n_stand_for, renaming_remark
 
 _MACROS = ("@reaction_network", "@network_component")
 _EMPTY = ("∅", "Ø")
@@ -98,7 +98,7 @@ class _CatalystReader:
         whole = all(amount.is_Integer for amount in amounts.values())
         replacements = self._numbers(drafts, defaults)
         defaults = {name: value for name, value in defaults.items() if _symbol(name) not in replacements}
-        new, aliases = {name: name for name in self.names}, {}
+        new, alias = {name: name for name in self.names}, None
         if SIZE.name in (*species, *constants) and _symbol(SIZE.name) not in replacements:
             settable = whole and SIZE.name not in species
             if not (settable and self._is_size(drafts, species, amounts, defaults.get(SIZE.name), closed)):
@@ -106,7 +106,7 @@ class _CatalystReader:
                 while other in self.names:
                     other += "_"
                 new[SIZE.name], replacements[_symbol(SIZE.name)] = other, _symbol(other)
-                aliases = {SIZE.name: other} if settable else {}
+                alias = other if settable else None
                 self.remarks.append(renaming_remark(other, settable))
         scale = sympy.S.One
         if not whole:
@@ -122,7 +122,7 @@ class _CatalystReader:
             values |= {new[name]: amount for name, amount in amounts.items()}
             name = Path(self.source.removesuffix(".gz")).stem
             model = Model(reactions, values, time=_TIME if timed else None, name=name, order=order)
-        model.aliases = {alias: other for alias, other in aliases.items() if other in model.parameters}
+        let_n_stand_for(model, alias)
         return model
 
     def _place(self, line: int) -> str:

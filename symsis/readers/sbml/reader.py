@@ -20,7 +20,7 @@ from symsis.names import is_name
 from symsis.readers.arithmetic import checked
 from symsis.readers.drafts import DraftReaction, located, with_catalysts
 from symsis.readers.model_text.target import parse_target
-from symsis.readers.population import as_densities, is_exponent, is_sum, renaming_remark
+from symsis.readers.population import as_densities, is_exponent, is_sum, let_n_stand_for, renaming_remark
 from symsis.readers.rate_equations.inference import inferred_reactions, joined, listing
 from symsis.readers.sbml.annotation import Annotation, line_of, read_annotation
 from symsis.readers.sbml.events import read_events
@@ -98,14 +98,14 @@ class _SbmlReader:
             self.remarks.append(f"an amount of 1 is {float(unit):,.12g} items, so amounts are converted to individuals")
         closed = all(sum(map(draft.change, species)) == 0 for draft in drafts)
         whole = self._whole_amounts(initial) if self.annotation is None else self._counts(initial)
-        replacements, aliases = self._numbers(drafts, assigned), {}
+        replacements, alias = self._numbers(drafts, assigned), None
         if SIZE.name in (*species, *used) and SIZE.name not in symbols.fixed:
             laws = [*(draft.rate for draft in drafts), *(formula for event in events for formula in event.formulas)]
             settable = self._could_be_size(whole, closed, {*species, *assigned})
             if not (settable and self._is_size(laws, whole or {}, observed)):
                 other, self.size_renamed = self._other_name(used), True
                 replacements[symbols.symbol(SIZE.name)] = symbols.symbol(other)
-                aliases = {SIZE.name: other} if settable else {}
+                alias = other if settable else None
                 self.remarks.append(renaming_remark(other, settable))
         renamed = {old.name: value.name for old, value in replacements.items() if value.is_Symbol}
         new = {old: renamed.get(old, old) for old in (*symbols.elements, *used)}
@@ -144,7 +144,7 @@ class _SbmlReader:
         if self.annotation is not None:
             with located(f"{self.name}, in the annotation"):
                 model = self._annotated(model, self.annotation)
-        model.aliases = {alias: other for alias, other in aliases.items() if other in model.parameters}
+        let_n_stand_for(model, alias)
         if whole:
             self._keep_start_parameters(model, {new[old]: symbols.start(old).xreplace(replacements) for old in species})
         if inferred:

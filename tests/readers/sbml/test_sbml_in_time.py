@@ -117,7 +117,10 @@ def test_an_order_that_the_file_leaves_open_is_remarked_on():
 def test_other_events_go_to_the_model_in_counts_with_those_that_share_their_parameters():
     events = [event("X > 3", "k = 0; V = X"), event("time > 9", "k = 1"), event("time > 1", "h = 2")]
     model = read(["-> X; k*h"], {"X": 0, "V": 0}, {"k": 1, "h": 1}, events=events, size=2)
-    assert [str(each) for each in model.events] == ["event: when X > 6 set k = 0, V = X", "event: when t > 9 set k = 1"]
+    assert [str(each) for each in model.events] == [
+        "event: when X/2 > 3 set k = 0, V = X",
+        "event: when t > 9 set k = 1",
+    ]
     assert (model.species, model.variables) == (("X", "V"), ("k",))
     assert final(model, 10) == pytest.approx({"X": 8, "V": 6, "k": 1}, rel=1e-6)
 

@@ -2,12 +2,14 @@ import json
 import random
 import re
 import sqlite3
+import warnings
 from contextlib import closing
 
 import pytest
 
 import symsis
 from symsis import InputError, NotApplicableError, SymsisWarning
+from symsis.readers.model_text.target import parse_target
 from tests.readers.sbml.small_files import event, read, same
 
 libsbml = pytest.importorskip("libsbml")
@@ -27,6 +29,7 @@ def test_an_exponent_named_n_is_set_by_n_and_scales_nothing():
         symsis.equilibria(model, {"N": 3, "N_sbml": 4})
     with pytest.warns(SymsisWarning, match="renamed"):
         model = read(LOGISTIC, {"X": 3}, {"N": 8})
+    assert str(parse_target("X >= N/2", model)) == "X >= N_sbml/2"
     with pytest.raises(NotApplicableError, match="ordinary parameter N_sbml"):
         symsis.critical_size(model, duration=10)
 
@@ -108,7 +111,6 @@ def test_moles_are_not_converted_and_mixed_units_are_refused():
     same(read(["A -> ; A"], {"A": 4}, edit=units(name="thousands")), "A -> 0 ; A\nA = 4")  # nothing has that unit
 
 
-@pytest.mark.filterwarnings("ignore::symsis.SymsisWarning")
 @pytest.mark.parametrize("seeds", [range(10), pytest.param(range(10, 400), marks=pytest.mark.slow)])
 def test_random_files_have_the_rates_that_libsbml_computes(seeds):
     forms = ["{}*{}", "{} + {}", "{}/(1 + {})", "max({}, {})", "exp(-{})*{}", "piecewise({}, {} > 1, 0.3)", "{}^1.5*{}"]
@@ -125,7 +127,8 @@ def test_random_files_have_the_rates_that_libsbml_computes(seeds):
         reactions = [
             f"{name} -> {' '.join(made)}; {law}" for name, made, law in zip(amounts, products, laws, strict=True)
         ]
-        model = read(reactions, amounts, parameters, size=size, edit=units(scale=scale))
+        with warnings.catch_warnings(action="ignore", category=SymsisWarning):
+            model = read(reactions, amounts, parameters, size=size, edit=units(scale=scale))
         assert model.initial == {name: amount * 10**scale for name, amount in amounts.items()}
         values = {"cell": size} | parameters | {name: amount / size for name, amount in amounts.items()}
         point = {model.symbol(name): value for name, value in (model.defaults | model.initial).items()}
