@@ -2,21 +2,43 @@
 
 import re
 from collections.abc import Collection
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import sympy
 from sympy.printing.precedence import PRECEDENCE
 
+from symsis.model.conservation import Total
+from symsis.model.events import Event
+from symsis.model.reaction import Reaction
 from symsis.model.symbols import MAX_DIGITS, count
+from symsis.model.target import Target
 from symsis.model.writing import ModelTextPrinter
 from symsis.names import is_name
-
-if TYPE_CHECKING:
-    from symsis.model.model import Model
 
 _DIGITS = MAX_DIGITS - 10
 """The most digits in one number, which leaves room for its point and its exponent."""
 _NAME = re.compile(r"(?<![\w.])[^\W\d]\w*+(?!\()")
+
+
+class ModelContent(Protocol):
+    """What is written of a `Model`, which explains these attributes."""
+
+    reactions: tuple[Reaction, ...]
+    species: tuple[str, ...]
+    rate_parameters: tuple[str, ...]
+    totals: dict[str, Total]
+    defaults: dict[str, sympy.Rational]
+    initial: dict[str, sympy.Expr]
+    start_defaults: dict[str, sympy.Rational]
+    start_formulas: dict[str, sympy.Expr]
+    declared_extinct: tuple[str, ...] | None
+    time: str | None
+    target: Target | None
+    events: tuple[Event, ...]
+    observed: dict[str, sympy.Expr]
+
+    @property
+    def parameters(self) -> tuple[str, ...]: ...
 
 
 class _ExactPrinter(ModelTextPrinter):
@@ -32,11 +54,11 @@ class _ExactPrinter(ModelTextPrinter):
 
     def _call(self, name: str, *arguments: Any) -> str:
         """Write a call. The case of a function's name is free, so it can differ from that of a quantity."""
-        spelled = next(each for each in (name, name.capitalize(), name.upper(), name) if each not in self.names)
+        spelled = next((each for each in (name, name.capitalize()) if each not in self.names), name.upper())
         return f"{spelled}({self.stringify(arguments, ', ')})"
 
-    def _print_Function(self, call: Any) -> str:
-        return self._call(call.func.__name__.lower(), *call.args)
+    def _print_Function(self, expression: Any) -> str:
+        return self._call(expression.func.__name__.lower(), *expression.args)
 
     _print_Mod = _print_Min = _print_Max = _print_Function
 
@@ -59,7 +81,7 @@ class _ExactPrinter(ModelTextPrinter):
         """Write a product. SymPy would multiply out 2*(a + b) as it is read, so a number never stands before a sum."""
         number, rest = product.as_coeff_Mul()
         sign, size, text = "-" * bool(number < 0), abs(number), super()._print_Mul
-        if number == 1:
+        if number == 1 or not number.is_Rational:
             return str(text(product))
         factors = rest.as_ordered_factors()
         below = [factor for factor in factors if factor.is_Pow and factor.exp.as_coeff_Mul()[0] < 0]
@@ -115,7 +137,7 @@ def _digits(whole: int, exponent: int) -> str:
     return f"{digits[0]}.{digits[1:]}".rstrip(".") + f"e{point - 1}"
 
 
-def model_text(model: "Model") -> str:
+def model_text(model: ModelContent) -> str:
     """Write the reactions, the totals, the values, the declarations, the events and what is observed."""
     write = _ExactPrinter({*model.species, *model.parameters, *model.start_defaults, *model.totals, model.time or ""})
     laws = [("; ", r.rate) if r.constant is None else ("@ ", r.constant) for r in model.reactions]
@@ -146,7 +168,7 @@ def model_text(model: "Model") -> str:
     return "\n".join(lines + ["constant: pi"] * write.wrote_pi)
 
 
-def _start_formulas(model: "Model") -> dict[str, sympy.Expr]:
+def _start_formulas(model: ModelContent) -> dict[str, sympy.Expr]:
     """The initial counts that are formulas of parameters of their own, rounded if the file's counts were."""
     formulas = {}
     for name, formula in model.start_formulas.items():

@@ -80,7 +80,7 @@ def random_model(seed):
     return model
 
 
-@pytest.mark.parametrize("seed", [*range(20), *(pytest.param(k, marks=pytest.mark.slow) for k in range(20, 400))])
+@pytest.mark.parametrize("seed", [*range(12), *(pytest.param(k, marks=pytest.mark.slow) for k in range(12, 400))])
 def test_a_random_model_reads_back_equal(seed):
     model = random_model(seed)
     again = read_back(model)
@@ -94,7 +94,7 @@ X, T = count("X"), parameter("t")
 @pytest.mark.parametrize(
     "rate",
     [
-        sympy.Piecewise(*((k * X, k + 1 > T) for k in range(50)), (0, True)),
+        pytest.param(sympy.Piecewise(*((k * X, k + 1 > T) for k in range(50)), (0, True)), marks=pytest.mark.slow),
         sympy.Piecewise((X, X > 2)),
         sympy.Mod(T, 7) * parameter("mod"),
         sympy.Rational(3**250, 7**120) * X,
@@ -105,6 +105,11 @@ X, T = count("X"), parameter("t")
 def test_rare_rates(rate):
     model = Model([Reaction({"X": 1}, {}, rate=rate)], time="t")
     assert read_back(model) == model
+
+
+def test_a_share_that_was_given_as_a_float():
+    model = Model([Reaction({"X": 1}, {}, constant=1)], {"X": 0.25 * SIZE})
+    assert read_back(model).initial == {"X": SIZE / 4}
 
 
 def test_totals_targets_and_the_parameters_of_the_start_are_kept():

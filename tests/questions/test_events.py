@@ -67,8 +67,7 @@ def test_a_model_keeps_its_events():
     assert pickle.loads(pickle.dumps(one)) == one
     assert one.text(stored=True).splitlines()[-1] == "event: when t > 3 set X = X + 1"
     assert one.ending_at(None, ["X"]).events == one.events
-    with pytest.raises(InputError, match="line 4"):  # model text has no events, and does not skip them
-        symsis.parse_model(str(one))
+    assert symsis.parse_model(str(one)) == one
     with pytest.raises(InputError, match="only species and parameters"):
         model("X -> 0 @ 1", when(t > 3, N=2))
 

@@ -170,7 +170,7 @@ class FormulaParser:
     def _conditional(self, cursor: LineCursor, at: int) -> sympy.Expr:
         """Parse the arguments of `if(condition, value, otherwise)`, which may hold more conditions and their values."""
         cursor.take(r"\(")
-        cases = []
+        cases: list[tuple[sympy.Expr, Boolean]] = []
         while not cases or starts_condition(cursor):
             condition = self.condition(cursor)
             if not cursor.take(","):
@@ -233,7 +233,12 @@ class FormulaParser:
         warning. Otherwise the name is simply a factor.
         """
         scope, spaced = self.scope, cursor.text[cursor.at - 1].isspace()
-        if cursor.peek(_OF_TIME) and name in scope.species:
+        shifted = not spaced and cursor.peek(rf"\(\s*{re.escape(scope.time)}\s*[-+]")
+        if shifted and scope.timed and name in scope.species:
+            raise cursor.error(f"delays are not supported; for a product, write {name}*(…)", at)
+        if (shifted and name in (*scope.species, *scope.timed)) or (name in scope.species and cursor.peek(r"\(0\)")):
+            cursor.warn(f"{name}(…) is read as the product {name}*(…), and not as a value at another time", at)
+        elif cursor.peek(_OF_TIME) and name in scope.species:
             if "t" not in scope.quantities:
                 cursor.take(_OF_TIME)
             elif not spaced:

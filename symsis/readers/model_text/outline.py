@@ -13,8 +13,10 @@ from symsis.readers.model_text.cursor import ARROW, NAME, REVERSIBLE, LineCursor
 from symsis.readers.model_text.equations import take_derivative
 
 MAX_STATEMENTS = 20_000
+"""The limit on the statements of a text, on its values, and on the names in one declaration."""
 
 _NEXT_VALUE = re.compile(rf";|,(?=\s*+{NAME.pattern}\s*+(\(\s*+0\s*+\)\s*+)?=(?!=))|[()]|$")
+_END_OF_SIDE = f"{ARROW.pattern}|{REVERSIBLE.pattern}|[@;]"
 _NUMBER_FIRST = r"[0-9.]"
 
 
@@ -68,6 +70,8 @@ class Outline:
             self._declare(word[:-1].strip().lower(), cursor)
         elif plain and (word := cursor.take(rf"(?i:event)(\s++{NAME.pattern})?\s*:")):
             self.events.append((word[len("event") : -1].strip(), cursor))
+            if len(self.events) > MAX_REACTIONS:
+                raise cursor.error(f"a model may have at most {MAX_REACTIONS} events", 0)
         elif plain and cursor.take(r"(?i)observed\s*:"):
             self._scan_observed(cursor)
         elif plain and above is not None and cursor.peek("[-+]"):
@@ -90,6 +94,8 @@ class Outline:
             if not (name := cursor.take(NAME)):
                 raise cursor.expected({"time": "the name of the time, as in 'time: t'"}.get(word, "a name"))
             names.append(canonical(name))
+            if len(names) > MAX_STATEMENTS:
+                raise cursor.error(f"a line may list at most {MAX_STATEMENTS:,} names")
             if word == "time" and not cursor.ended:
                 raise cursor.expected("the end of the line")
             cursor.take(r"[,;+]")
@@ -200,11 +206,7 @@ class Outline:
     def _side(self, cursor: LineCursor) -> dict[str, int]:
         """Parse one side of a reaction, such as `S + 2 I`, into the number of each species."""
         side: dict[str, int] = {}
-        if (
-            cursor.take(r"[∅Ø⌀](?!\w)|0(?![\w.,])")
-            or cursor.ended
-            or any(map(cursor.peek, (ARROW, REVERSIBLE, "[@;]")))
-        ):
+        if cursor.take(r"[∅Ø⌀](?!\w)|0(?![\w.,])") or cursor.ended or cursor.peek(_END_OF_SIDE):
             return side
         while True:
             at = cursor.skip()

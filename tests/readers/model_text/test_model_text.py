@@ -189,6 +189,8 @@ def test_a_name_that_is_a_quantity_stays_a_factor(name, elsewhere):
         ("S(t)*I", "t = 2", "S*t*I", r"read as S\*t"),
         ("S(t)*I*exp(t)", "", "S*t*I*exp(t)", r"read as S\*t"),
         ("beta(t)*S*I", "", "beta*t*S*I", r"read as beta\*t"),
+        ("S*I(t - d)", "", "S*I*(t - d)", "another time"),
+        ("S*I + S(0)", "", "S*I", "another time"),
         ("S*sqrt I", "", "S*sqrt*I", "needs brackets"),
     ],
 )

@@ -10,13 +10,28 @@ from symsis import InputError, parse_model
 
 SAMPLES = [
     "S + I -> 2 I @ beta*(1 + delta)\nS + 2 I -> 3 I ; k*S*I*(I - 1)/N^2\nI -> S @ 1\nk = 0.5; I = 5%\nextinct: I",
-    "Nh = Sh + Ih\nNh = 150\nSh <-> Ih ; force*Sh, Ih\nforce = a*sqrt(Ih/Nh)\na = 2, Ih = I0\nI0 = 3\ntarget: Ih > Nh/2",
-    "dS/dt = mu*N - b(t)*S*I/N - mu*S\nI' = b(t)*S*I/N\n - (g + mu)*I\nb(t) = 2*(1 + cos(2*pi*t)/2)\nI(0) = 1\nconstant: pi",
-    "\\begin{align}\n\\frac{dS}{dt} &= -\\frac{\\beta_{h} SI}{N} \\\\\n\\dot{I} &= \\beta_h SIe^{-a}/N - \\gamma I\n\\end{align}",
+    "Nh = Sh + Ih\nNh = 150\nSh <-> Ih ; force*Sh, Ih\nforce = a*sqrt(Ih/Nh)\na = 2, Ih = I0\n"
+    "I0 = 3\ntarget: Ih > Nh/2",
+    "dS/dt = mu*N - b(t)*S*I/N - mu*S\nI' = b(t)*S*I/N\n - (g + mu)*I\nb(t) = 2*(1 + cos(2*pi*t)/2)\n"
+    "I(0) = 1\nconstant: pi",
+    "\\begin{align}\n\\frac{dS}{dt} &= -\\frac{\\beta_{h} SI}{N} \\\\\n"
+    "\\dot{I} &= \\beta_h SIe^{-a}/N - \\gamma I\n\\end{align}",
     "X -> 0 @ if(k > 0 and X != 3, k, t < 2, mod(t, 7), 1)\nk = 0\nspecies: X, V\nobserved: all = X + V\ntime: t\n"
     "event cull: when X >= 10 or t > 3 set k = 1, V = X/2; priority 1; not persistent",
 ]
-PIECES = [*"SINXt+-*/^(){}[]@;=:,.%&_'<>\\019 \n", "->", "<->", "if(", "exp(", "log(", "min(", "1e300", "^99", "/0", "β₁"]
+PIECES = [
+    *"SINXt+-*/^(){}[]@;=:,.%&_'<>\\019 \n",
+    "->",
+    "<->",
+    "if(",
+    "exp(",
+    "log(",
+    "min(",
+    "1e300",
+    "^99",
+    "/0",
+    "β₁",
+]
 
 
 def mutated(rng):
@@ -46,5 +61,5 @@ def check(text):
 @pytest.mark.parametrize("seed", [0, *(pytest.param(k, marks=pytest.mark.slow) for k in range(1, 20))])
 def test_mutated_text(seed):
     rng = random.Random(seed)
-    for text in [*SAMPLES * (seed == 0), *(mutated(rng) for _ in range(120))]:
+    for text in [*SAMPLES * (seed == 0), *(mutated(rng) for _ in range(200 if seed else 40))]:
         check(text)

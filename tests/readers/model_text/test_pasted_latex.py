@@ -74,6 +74,7 @@ def test_a_name_with_a_value_is_not_cut():
     [
         (r"\dot S = -\beta S \\ \dot I = \int S", r"line 1, column 31: .*found '\\int'"),
         ("\\dot S &= -\\beta S \\\\\n& + ?", "line 2, column 5"),
+        (r"\dot I = \beta I(t - \tau) - I", "column 16: delays are not supported"),
         (r"I \xrightarrow{\mu} S", "the rate comes last"),
         (r"S -> I ; (a + b)_h S", "column 17"),
     ],
