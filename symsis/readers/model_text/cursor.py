@@ -1,6 +1,7 @@
 """The statements of model text, each read from left to right with its columns."""
 
 import re
+import unicodedata
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -87,7 +88,7 @@ class LineCursor:
 def statements(text: str, source: str) -> Iterator[LineCursor]:
     """Yield a cursor for each statement: a line, or a part of a line of LaTeX. Remarks and empty lines are left out."""
     environments = 0
-    for number, whole in enumerate(text.split("\n"), start=1):
+    for number, whole in enumerate(unicodedata.normalize("NFC", text).split("\n"), start=1):
         line = _REMARK.split(whole, maxsplit=1)[0]
         if not line.strip() or line.lstrip().startswith("%"):
             continue

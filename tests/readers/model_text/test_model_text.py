@@ -59,6 +59,10 @@ def test_names_are_plain_symbols(name):
     assert model.reactions[0].constant == sympy.Symbol(name, positive=True)
 
 
+def test_an_accent_may_be_a_character_of_its_own():
+    assert parse_model("Nin\u0303o -> 0 @ 1").species == ("Niño",)
+
+
 def test_subscripts_and_greek_are_one_name():
     assert parse_model("S + I -> 2 I @ β₁\nI -> S @ beta1").parameters == ("beta1",)
 
