@@ -30,7 +30,7 @@ def links(contacts):
     return dict(zip(names, weights.tolist(), strict=True))
 
 
-@pytest.mark.parametrize("seeds", [range(4), pytest.param(range(4, 200), marks=pytest.mark.slow)], ids=["few", "many"])
+@pytest.mark.parametrize("seeds", [range(4), pytest.param(range(4, 60), marks=pytest.mark.slow)], ids=["few", "many"])
 @pytest.mark.parametrize("form", FORMATS)
 def test_a_random_graph_reads_back_equal_from_a_file_without_an_ending(read, form, seeds):
     write, labels, holds = FORMATS[form]

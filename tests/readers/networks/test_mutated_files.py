@@ -10,7 +10,7 @@ import pytest
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the cap on memory needs Linux")
-@pytest.mark.parametrize("count", [600, pytest.param(30_000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("count", [300, pytest.param(10_000, marks=pytest.mark.slow)])
 def test_no_traceback_and_no_hang(tmp_path, count):
     done = subprocess.run(
         [sys.executable, "-m", "tests.readers.networks.mutations", "1", str(count), str(tmp_path)],

@@ -197,7 +197,8 @@ GRAPHML = '<graphml><key id="w" for="edge" attr.name="weight"><default>3</defaul
         ("a.mtx", "%%MatrixMarket matrix coordinate complex general\n", "not 'complex'"),
         ("a.graphml", GRAPHML.format("<graph><node/></graph>"), "line 2: this <node> has no id"),
         ("a.graphml", GRAPHML.format("<graph>"), "line 2, column \\d+: this is not valid XML"),
-        ("a.gexf", "<?xml version='1.0'?><gexf/>", "this is <gexf>"),
+        ("a.gexf", "<?xml version='1.0'?><gexf/>", "no <graph> in this GEXF"),
+        ("a.xml", "<?xml version='1.0'?><svg/>", "this is <svg>"),
         ("a.json", '// exported\n{"incidences": []}', "does not start as HIF"),
         ("a.json", '{"incidences": [\n{"edge": 1, "node": 2},\n', "line 3, column 1: this is not valid JSON"),
         ("a.json", '{"type": "graph"}', "neither HIF"),
@@ -278,7 +279,9 @@ def test_xgi_objects_and_files(tmp_path):
 
 
 def test_gml_values_and_nodes_without_ids(read):
-    contacts = read('Creator "x"\ngraph [ node [ id 1 ] node [ id 2 ] node [ ] edge [ source 1 target 2 value 4 ] ]')
+    text = 'Creator "x"\ngraph [ node [ id 1 ] node [ id 2 ] node [ ] edge [ source 1 target 2 value 4 ] ]'
+    with pytest.warns(SymsisWarning, match="'value' is taken as the weight"):
+        contacts = read(text)
     assert (groups(contacts), contacts.nodes) == ({(1, 2): 4}, 3)
 
 

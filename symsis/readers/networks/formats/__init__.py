@@ -9,6 +9,8 @@
 
 `objects` reads what is already in memory. `weights` chooses the attribute that holds the weights.
 
-Plain tables follow no standard, so they take several steps: `fields` splits the lines, `header` finds the columns,
-`layout` guesses what a row means, `square` recognises an adjacency matrix, and `labels` names the nodes.
+Plain tables follow no standard, so `table` takes several steps. It rewrites `brackets` and `hash_names`, splits the
+lines into `fields`, and tries a `square` matrix. `header` finds what stands above the data: known `columns`,
+`row_names` and `own_words`; `konect` reads that collection's first line. Then come the `layout` and the `labels`.
+`foreign` knows formats that are not read, and `guard` doubts what looks unlike contacts.
 """

@@ -150,6 +150,8 @@ def _marked_format(text: str) -> Reader | None:
         return lambda text, weight: read(JsonCursor(text), weight)
     if _XML.match(text):
         return read_gexf if root_tag(text) == "gexf" else read_graphml
+    if NETWORKX_STAMP.match(text):  # an adjacency list, even if its first node is called "graph"
+        return None
     return next((read for start, read in _FORMATS if start.match(text)), None)
 
 
