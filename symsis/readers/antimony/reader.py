@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import libsbml
 
 from symsis.errors import InputError, SymsisWarning
-from symsis.model.model import MAX_REACTIONS, Model
+from symsis.model.model import MAX_REACTIONS, MAX_SPECIES, Model
 from symsis.readers.antimony.document import Declaration, Declarations, Side, build_document
 from symsis.readers.antimony.formulas import Formula, parse_formula
 from symsis.readers.antimony.statements import NAME, NUMBER, QUOTED, Statement, split_commas, statements
@@ -20,7 +20,7 @@ _RESERVED = ("time", "pi", "exponentiale", "avogadro", "true", "false", "inf", "
 _REFUSED = {
     r"import\b(?! ?[-=+:'])": "imports of other files",
     r"delete \w": "deletions",
-    rf"{NAME} ?: ?{NAME} ?\(.*\)(,.*| in .*)?$(?<!=)|{NAME} ?\([^=]*\)$": "submodels",
+    rf"{NAME} ?: ?{NAME} ?\(|{NAME} ?\([^=]*\)$": "submodels",
     rf"{NAME}(\.{NAME})* is {NAME}": "synonyms made with 'is'",
     rf"{NAME}\.conversionFactor|model\.conversionFactor": "conversion factors",
     rf"{NAME}\.{NAME}": "submodels and attributes after a dot",
@@ -54,6 +54,9 @@ def read_antimony(text: str, source: str) -> Model:
             del found.names[name]
     if not any(entry.kind == "reaction" or "'=" in entry.formulas for entry in found.names.values()):
         raise InputError(f"{source} holds no reactions, such as 'S + I -> 2 I; beta*S*I'")
+    kinds = [entry.kind for entry in found.names.values()]
+    if kinds.count("reaction") > MAX_REACTIONS or kinds.count("species") > MAX_SPECIES:
+        raise InputError(f"{source}: a model may have at most {MAX_REACTIONS} reactions and {MAX_SPECIES} species")
     model = read_document(build_document(found, source), source, start_optional=True)
     for remark in found.remarks:
         warnings.warn(f"{source}: {remark}", SymsisWarning, stacklevel=2)

@@ -4,10 +4,10 @@ import re
 from typing import NamedTuple
 
 from symsis.errors import InputError
-from symsis.names import canonical
+from symsis.names import SUPERSCRIPTS, canonical
 
 NAME = r"[A-Za-z_]\w*"
-NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+NUMBER = r"(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?"
 QUOTED = '""'
 """What is left of a quoted text."""
 
@@ -51,7 +51,8 @@ def statements(text: str, source: str) -> list[Statement]:
     for line in _SKIPPED.sub(blank, text.replace(_JOINED, " ")).split("\n"):
         parts = line.split(";")
         for k, part in enumerate(parts):
-            words = canonical(part.replace(_JOINED, " ").translate(_SIGNS)).split()
+            powers = re.sub(f"[{SUPERSCRIPTS}]+", r"^\g<0> ", part)  # or I² would become the name I2
+            words = canonical(powers.replace(_JOINED, " ").translate(_SIGNS)).split()
             first = number + part.count(_JOINED, 0, len(part) - len(part.lstrip(f"{_JOINED} \t")))
             found.append(Statement(" ".join(words), first, k == len(parts) - 1))
             number += part.count(_JOINED)

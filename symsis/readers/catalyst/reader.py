@@ -8,7 +8,7 @@ from pathlib import Path
 import sympy
 
 from symsis.errors import InputError, SymsisWarning
-from symsis.model.model import Model
+from symsis.model.model import MAX_SPECIES, Model
 from symsis.model.reaction import MAX_ORDER, Reaction
 from symsis.model.symbols import SIZE, exact
 from symsis.readers.arithmetic import MAX_DEPTH, checked
@@ -83,7 +83,9 @@ class _CatalystReader:
         for each in self.block.reactions:
             with located(self._place(each.line)):
                 sides.append((self._side(each.left), self._side(each.right)))
-        reacting = [name for pair in sides for side in pair for name in side]
+        reacting = {name for pair in sides for side in pair for name in side}
+        if len(reacting) > MAX_SPECIES:
+            raise InputError(f"{self.source}: a model may have at most {MAX_SPECIES} species")
         species = [name for name in self.names if name in reacting and name not in self.block.constant_species]
         drafts = [self._draft(each, *pair, species) for each, pair in zip(self.block.reactions, sides, strict=True)]
         drafts = [draft for draft in drafts if draft.reactants != draft.products]

@@ -1,6 +1,7 @@
 """Julia's expressions as trees, with Julia's order of operations: `1/2x` is 1/(2x), and `2x^2` is 2(x²)."""
 
 import re
+import unicodedata
 from typing import NamedTuple
 
 from symsis.errors import InputError
@@ -44,7 +45,7 @@ class Tree(NamedTuple):
 def tokens(text: str) -> list[Token]:
     """Cut Julia text into tokens, without comments. A line end is a sign."""
     found, line, spaced = [], 1, True
-    for match in _TOKEN.finditer(text.translate(_SIGNS)):
+    for match in _TOKEN.finditer(unicodedata.normalize("NFC", text).translate(_SIGNS)):
         kind = str(match.lastgroup)
         if kind != "skip":
             found.append(Token(kind, _spelling(match[0]) if kind == "name" else match[0], line, spaced))

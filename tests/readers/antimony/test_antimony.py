@@ -29,7 +29,7 @@ def test_a_model_is_told_by_its_content_and_gamma_is_a_name(tmp_path):
 
 
 def test_species_are_concentrations_unless_they_are_substance_only(tmp_path):
-    text = "J in C: 2A => B; C*k*A^2 \\\n + log(k)*A*B\nsubstanceOnly B\nC = 4; A = 1; A = 10/C; B = 3; k = 5"
+    text = "J in C: 2A => B; C*k*A² \\\n + log(k)*A*B\nsubstanceOnly B\nC = 4; A = 1; A = 10/C; B = 3; k = 5"
     same(loaded(tmp_path, text), "2 A -> B ; k*A^2/4 + ln(k)*A*B/4\nk = 5\nA = 10\nB = 3")
 
 
@@ -76,6 +76,7 @@ def test_functions_events_units_and_missing_values(tmp_path):
     [
         ('import "other.ant"', "imports"),
         ("sub: other()", "submodels"),
+        pytest.param("sub: other(" + ")," * 20_000 + "=", "submodels", id="long"),
         ("x = sub.y", "submodels"),
         ("A is B", "synonyms"),
         ("delete A", "deletions"),
