@@ -161,7 +161,7 @@ def test_python_lists_of_tuples(read):
 
 def test_names_that_start_with_a_hash_are_told_from_comments(read):
     assert read("source target\n#a b\n# a remark\nb #c\n") == {("#a", "b"): 1, ("#c", "b"): 1}
-    assert read("source,target\n#a,b\n") == {("#a", "b"): 1}
+    assert read("Tags,\n,\nsource,target\n#a,b\n") == {("#a", "b"): 1}
     with pytest.warns(SymsisWarning, match="'#a' is read as a node"):
         assert read("source,target\n#a,b\nb,c\n") == {("#a", "b"): 1, ("b", "c"): 1}
     with pytest.warns(SymsisWarning, match="1 line like a row"):
@@ -188,12 +188,17 @@ def test_matrices_with_columns_in_another_order_or_true_and_false(read):
     assert read('"","a","b"\n"a",FALSE,TRUE\n"b",TRUE,FALSE\n') == {("a", "b"): 1}
 
 
+def test_a_matrix_under_a_title_is_read_and_a_damaged_one_is_refused(read):
+    rows = [f"{k + 1}," + ",".join(str(int(abs(j - k) == 1)) for j in range(6)) for k in range(6)]
+    lines = [",V1,V2,V3,V4,V5,V6", *rows]
+    path = {(str(k), str(k + 1)): 1 for k in range(1, 6)}
+    assert read("\n".join(["Ward 3,,,,,,", ",,,,,,", *lines])) == read("\n".join(lines).lower()) == path
+    for damaged in [line + ",note" for line in lines], [line.rpartition(",")[0] for line in lines]:
+        with pytest.raises(InputError, match="rows and columns are not the same nodes"):
+            read("\n".join(damaged))
+
+
 NAMINGS = [int, lambda k: k + 1, "p{}".format, ["Ann", "Bo", "Cy", "Di", "Ed", "Fay", "Gus", "Hal", "Ida"].__getitem__]
-    int,
-    lambda k: k + 1,
-    "p{}".format,
-    lambda k: ["Ann", "Bo", "Cy", "Dee", "Eve", "Fay", "Gus", "Hal", "Ida"][k],
-]
 
 
 def by_r(columns, rows, names, separator, quote):

@@ -44,7 +44,6 @@ def without_brackets(text: str, weight: str | None, remarks: list[str]) -> tuple
 
 def _with_weights(text: str, weight: str | None, remarks: list[str]) -> str:
     """Replace each link's dictionary by its weight, if it has one."""
-    _check_two_nodes(text)
     wanted = weight or "weight"
     if weight is not None or not re.search(r"['\"]weight['\"]:", text):
         values = {match[1]: match[2] for match in _ATTRIBUTE.finditer(text)}
@@ -54,14 +53,21 @@ def _with_weights(text: str, weight: str | None, remarks: list[str]) -> str:
             remarks.append(f"attributes not used: {listed(numeric)}; pick the weights with --weight NAME")
     value = re.compile(rf"['\"]{re.escape(wanted)}['\"]: *+(?:np\.\w++\()?['\"]?([^,}})'\"]*+)")
 
+    gaps = dict.fromkeys(" \t,;", 0)
+
     def replaced(match: re.Match[str]) -> str:
         if "}" not in match[0]:
             raise FormatError(text.count("\n", 0, match.start()) + 1, "the attributes of this link are cut short")
-        return match[1] + found[1] if (found := value.search(match[0])) else ""
+        found = value.search(match[0])
+        gaps[match[1]] += 2 if found else 1
+        return match[1] + found[1] if found else ""
 
     if weight is not None and not any(is_number(match[1]) for match in value.finditer(text)):
         raise FormatError(f"attribute {shown(wanted)}", "it holds no numbers, so it cannot be the weight")
-    return _ATTRIBUTES.sub(replaced, text)
+    rows = _ATTRIBUTES.sub(replaced, text)
+    if any(rows.count(gap) != expected for gap, expected in gaps.items() if expected):
+        _check_two_nodes(text)
+    return rows
 
 
 def _check_two_nodes(text: str) -> None:

@@ -9,6 +9,7 @@ from symsis.readers.networks.formats.fields import SPREADSHEET_ERROR, data_lines
 
 _HASHED = re.compile(r"^[ \t]*+#[^\s#!,;].*+", re.MULTILINE)
 _SAMPLE = 5000
+_TITLES = 3
 
 
 def with_hash_names(text: str, separator: str | None, remarks: list[str]) -> str:
@@ -17,11 +18,16 @@ def with_hash_names(text: str, separator: str | None, remarks: list[str]) -> str
     Such a line must be as wide as the first row. They are data if other columns have such names too; under a header
     also if they are all that there is, or if they meet other nodes and none is a known node with a # in front.
     """
-    if "#" not in text or not (top := next(data_lines(text), None)):
+    if "#" not in text:
+        return text
+    firsts = itertools.islice(data_lines(text), _TITLES + 1)
+    if not (top := next((item for item in firsts if len(split(item[1], separator, item[0])) > 1), None)):
         return text
     start = 0
     for _ in range(top[0]):
         start = text.find("\n", start) + 1 or len(text)
+    if text.find("#", start) < 0:
+        return text
     names = split(top[1], separator, top[0])
 
     def fields(line: str) -> list[str]:
@@ -38,7 +44,8 @@ def with_hash_names(text: str, separator: str | None, remarks: list[str]) -> str
     found = (row for match in _HASHED.finditer(text, start) if (row := fields(match[0])))
     if not (hashed := list(itertools.islice(found, _SAMPLE))):
         return text
-    plain = [split(line, separator, k) for k, line in itertools.islice(data_lines(text), 1, _SAMPLE)]
+    plain = [split(line, separator, k) for k, line in itertools.islice(data_lines(text), _SAMPLE) if k > top[0]]
+    plain = [row for row in plain if len(row) > 1]
     if not any(re.match(r"#[^\s#]", name) for row in (names, *plain, *hashed) for name in row[1:3]):
         nodes = {name for row in plain for name in row}
         if any(map(is_number, names)) or not (from_names(0, names).members or nodes.isdisjoint(names)):

@@ -43,7 +43,7 @@ def own_header(text: str, sample: list[Row], top: int, layout: str | None, *, su
     pair = paired_columns(names)
     if not sure:
         widths = Counter(map(len, body))
-        fits = len(names) in (max(widths), widths.most_common(1)[0][0])
+        fits = len(names) in (max(widths), widths.most_common(1)[0][0]) or len(pair) == len(names)
         if not fits or any(map(is_number, names)) or {name for row in body for name in row}.intersection(names):
             return None
         if any(map(_is_typed, columns)):

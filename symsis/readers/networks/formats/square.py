@@ -13,6 +13,8 @@ from symsis.readers.networks.formats.labels import node_labels
 from symsis.readers.networks.formats.listing import Listing, best_labels, link_listing, number
 
 _ENTRIES = {"": 0, "TRUE": 1, "True": 1, "FALSE": 0, "False": 0}
+_SURELY_A_LIST = 12
+"""So many lines of two or three fields are no matrix."""
 _WIDEST_LIST = 4
 """A square of up to this size may as well be a few links with their weights and times."""
 
@@ -23,27 +25,28 @@ def read_square(text: str, separator: str | None) -> Listing | None:
     It must be square, and have its nodes' names along both sides, or zeros on its diagonal, or be too wide for an edge
     list and symmetric or sparse. A table of numbers whose rows and columns have different names is an error.
     """
-    lines = data_lines(text)
-    first = [(line, split(content, separator, line)) for line, content in itertools.islice(lines, 3)]
-    if len(first) == 3 and len(first[0][1]) == 1 and min(len(row) for _, row in first[1:]) > 2:  # a title
-        above = first.pop(0)[0]
-    else:
-        above = 0
-    if len(first) < 2 or len(first[0][1]) < 2 or len(first[1][1]) < 3:
-        return None
-    (top, head), (_, below) = first[:2]
-    count = len(first) + sum(1 for _ in itertools.islice(lines, len(head) + 1))
 
     def rows(after: int) -> Iterator[Row]:
         return (row for block in blocks(text, separator, after) for row in block.rows())
 
-    cornered = len(head) == count - 1 or (len(head) == count and not is_number(head[0]))
+    widths = [len(split(line, separator, k)) for k, line in itertools.islice(data_lines(text), _SURELY_A_LIST)]
+    if len(widths) == _SURELY_A_LIST and max(widths) < 4 and min(widths) > 0:
+        return None
+    lines, above = rows(0), 0
+    first = list(itertools.islice(lines, 4))
+    while len(first) > 2 and len(first[0][1]) == 1 and not is_number(first[0][1][0]):  # a title
+        above = first.pop(0)[0]
+    if len(first) < 2 or len(first[0][1]) < 2 or len(first[1][1]) < 3:
+        return None
+    (top, head), (_, below) = first[:2]
+    count = len(first) + sum(1 for _ in itertools.islice(lines, len(head) + 1))
+    cornered = (len(head) == count - 1 and head[0]) or (len(head) == count and not is_number(head[0]))
     square = cornered and (len(below) == count or not head[0])
     if square and (listing := _named(head[1 - count :], list(_firsts(rows(top))), rows(top))):
         return listing
-    if len(head) > 2 and count - len(head) in (0, 1) and above == 0:
+    if len(head) > 2 and head[0] and count - len(head) in (0, 1) and (above == 0 or len(head) > _WIDEST_LIST):
         headed = count > len(head)
-        if listing := _unnamed(rows(top if headed else 0), len(head), 0, head if headed else []):
+        if listing := _unnamed(rows(top if headed else above), len(head), 0, head if headed else []):
             return listing
     names = list(_firsts(rows(above))) if count == len(head) - 1 > _WIDEST_LIST else []
     if len(set(names)) == count and (listing := _unnamed(rows(above), count, 1, names)):
@@ -62,6 +65,8 @@ def _named(columns: list[str], names: list[str], rows: Iterator[Row]) -> Listing
     same = columns == names
     if len(names) != len(columns) or not (same or all(names)):
         return None
+    if len(names) > _WIDEST_LIST and not same and are_defaults(upper := [name.upper() for name in columns]):
+        columns = upper
     counted = not same and (are_defaults(columns) or names == [str(k + 1) for k in order] or are_defaults(names))
     if not same and sorted(columns) == sorted(set(names)):
         row_of = {name: k for k, name in enumerate(names)}
@@ -85,9 +90,10 @@ def _named(columns: list[str], names: list[str], rows: Iterator[Row]) -> Listing
     if small and (counted or (looped and are_defaults(names))):
         found.remarks.append("it is read as an adjacency matrix; if its lines are links or groups, give --layout")
     labels = columns if counted and not are_defaults(columns) and all(columns) else names
-    numbers, index = node_labels(labels) if not same else ([], None)
-    whole = index is not None and isinstance(numbers[0], int)
-    found.labels = best_labels(range(len(names)), [numbers[k] for k in index[1:]] if whole else labels)
+    found.labels = best_labels(range(len(names)), labels)
+    if not same:
+        values, index = node_labels(labels)
+        found.labels = best_labels(range(len(names)), [values[k] for k in index[1:]])
     return found
 
 
@@ -154,11 +160,17 @@ def _is_symmetric(matrix: Listing) -> bool:
 def _refuse_two_modes(head: list[str], body: list[list[str]]) -> None:
     """Refuse a table with an empty corner over mostly zeros and ones, which is a matrix but not one of nodes alone."""
     entries = [field for row in body for field in row[1:]]
-    if head[0] or len(body) < 3 or not entries or (not are_defaults(head[1:]) and from_names(0, head).members):
+    if (
+        head[0]
+        or len(body) < 3
+        or not entries
+        or (not are_defaults(head[1:]) and len(from_names(0, head).members) == 2)
+    ):
         return
     zeros = sum(number(_ENTRIES.get(field, field)) == 0 for field in entries)
+    words = sum(not (is_number(field) or field in _ENTRIES) for field in entries)
     twice = sum(len(set(row[1:])) < len(row) - 1 for row in body)
-    if 3 * zeros > len(entries) and 2 * twice > len(body) and all(is_number(f) or f in _ENTRIES for f in entries):
+    if 3 * zeros > len(entries) and 2 * twice > len(body) and 5 * words < len(entries):
         raise InputError(
             "it looks like a matrix, but its rows and columns are not the same nodes. If it is an incidence matrix, "
             "write one group a line instead; if its lines are links or groups, give --layout"
