@@ -11,6 +11,8 @@ from crosscheck.methods import METHODS, Claim, Question, methods_for
 
 Answers = dict[str, Answer]
 """Of one case, by method."""
+_SLOWER_IN_TIME = 5
+"""Where the rates change in time, each method has so many times as long."""
 
 
 def run(
@@ -38,8 +40,8 @@ def run(
             known[key(case, name)] = stored
             append(results, case, name, stored)
         else:
-            in_time = case.problem.periodic is not None and METHODS[name].claim is Claim.EXACT
-            questions.append(Question(case, name, time_limit * (5 if in_time else METHODS[name].share), error))
+            slower = 1 if case.problem.periodic is None else _SLOWER_IN_TIME
+            questions.append(Question(case, name, time_limit * METHODS[name].share * slower, error))
     with closing(workers.answers(questions, jobs)) as finished:
         for done, (question, answer) in enumerate(finished, start=1):
             known[key(question.case, question.method)] = answer
