@@ -5,11 +5,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import sympy
+from sympy.core.relational import Relational
+
 from symsis.errors import InputError, NotApplicableError
 from symsis.model.model import Model
 from symsis.model.outset import at_time_zero, before_events, is_aperiodic, never_infected, with_lasting_hosts
 from symsis.model.reaction import Reaction
-from symsis.model.symbols import exact
+from symsis.model.symbols import exact, parameter
 from symsis.names import canonical
 from symsis.questions.setup import Setup, Values, timed_model
 from symsis.solvers.steady.next_generation import next_generation_radius
@@ -45,12 +48,14 @@ class Outset(NamedTuple):
 def outset(model: Model, values: Values | None, control: str | None, *, defaults: bool = True) -> Outset:
     """Leave out a model's events, and hold its rates at t = 0 if they change in time without a period.
 
-    Without `defaults`, parameters that have no value here count as any positive numbers. A declared time may then be
-    given a value, and stays a symbol if it is the control.
+    Without `defaults`, parameters that have no value here count as any positive numbers. The time then stays a symbol
+    if it has a value, is the control, or is marked as the time by nothing but a sine or a cosine.
     """
     named = {canonical(str(name)) for name in (*(values if isinstance(values, Mapping) else ()), control)}
     timed = timed_model(model, values, *named)
-    if not model.events and (timed.time is None or (not defaults and timed.time in named)):
+    conditions = sympy.Tuple(*(part for reaction in model.reactions for part in reaction.rate.atoms(Relational)))
+    symbolic = timed.time in named or (model.time is None and not conditions.has(parameter(timed.time or "")))
+    if not model.events and (timed.time is None or (symbolic and not defaults)):
         return Outset(model, values)
     given, species = split_values(model, values)
     numbers = (model.defaults if defaults else {}) | {name: exact(value, name) for name, value in given.items()}

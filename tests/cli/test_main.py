@@ -62,8 +62,8 @@ def test_unusable_input_exits_with_2(symsis, line, message):
 
 
 def test_extinct_settles_what_dies_out(symsis, tmp_path):
-    (tmp_path / "sir.txt").write_text("S + I -> 2 I @ beta\nI -> R @ 2")
-    assert "'extinct: S' or 'extinct: I'" in symsis("extinction sir.txt beta=0 N=9 I=1")[2]
+    (tmp_path / "sir.txt").write_text("S + I -> 2 I @ beta\nI -> R @ 2\nS + J -> 2 J @ 1\nJ -> R @ 1")
+    assert "'extinct: I' or 'extinct: J'" in symsis("extinction sir.txt beta=0 N=9 I=1")[2]
     out = symsis("extinction sir.txt beta=0 N=9 I=1 --extinct I --method exact --format json")[1]
     assert json.loads(out)["rows"][0]["log_time"] == pytest.approx(-0.6931471805599453)
 

@@ -286,8 +286,9 @@ def questions():
 
 def test_all_other_questions_and_methods_decline():
     following = {symsis.simulate, symsis.survival, symsis.extinction, symsis.passage}
-    others = [question for question in questions() if question not in following]
-    assert len(others) >= 12
+    at_the_start = {symsis.derive, symsis.threshold}
+    others = [question for question in questions() if question not in following | at_the_start]
+    assert len(others) >= 10
     for question in others:
         keywords = inspect.signature(question).parameters.values()
         needed = {each.name: 1 for each in keywords if each.default is each.empty and each.name != "model"}

@@ -82,4 +82,4 @@ class Exhaustion:
 
     def _firing(self, system: System, x: Floats) -> Mask:
         """Mark the reactions that are not off for good, nor at a trial state that lies beyond the end of a species."""
-        return ~self._rooted[:, self._gone | (system.densities(x)[0] <= 0)].any(axis=1)
+        return ~(self._rooted @ (self._gone | (system.densities(x)[0] <= 0)))

@@ -93,9 +93,11 @@ def test_t_and_pi_stay_plain_parameters_outside_waves():
 
 
 def test_a_lockdown_has_no_period_and_its_time_is_no_control():
-    theory = derive("S + I -> 2 I @ if(t < 10, 3, 2)\nI -> S @ 1")
-    assert theory.control is None and not theory.forcing and any("no period" in note for note in theory.notes)
-    assert theory.function("action")(t=[1, 20]) == pytest.approx([math.log(3) - 2 / 3, math.log(2) - 1 / 2])
+    text = "S + I -> 2 I @ if(t < 10, 3, 2)\nI -> S @ 1"
+    theory = derive(text)
+    assert theory.control is None and not theory.forcing and any("at t = 0" in note for note in theory.notes)
+    assert theory.function("action")() == pytest.approx(math.log(3) - 2 / 3)
+    assert derive(text, {"t": 20}).reproduction_number == 2
 
 
 @pytest.mark.slow

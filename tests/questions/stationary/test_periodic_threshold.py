@@ -24,13 +24,12 @@ def test_one_stage_feels_only_the_mean_rate_and_the_control_is_a_true_parameter(
     assert result["mf"].reproduction_number is None
 
 
-def test_constant_rates_keep_their_keys():
-    assert "reproduction_number" not in symsis.threshold("sis", {"beta": 2}).to_dict()["rows"][0]
+def test_constant_rates_have_r0_where_the_control_has_a_value():
+    assert "reproduction_number" not in symsis.threshold("sis").to_dict()["rows"][0]
+    assert symsis.threshold("sis", {"beta": 2}).to_dict()["rows"][0]["reproduction_number"] == pytest.approx(2)
 
 
 def test_what_cannot_be_followed_is_declined():
-    with pytest.raises(NotApplicableError, match="do not repeat"):
-        threshold("time: t\nS + I -> 2 I @ beta*exp(-t)\nI -> S @ 1")
     with pytest.raises(NotApplicableError, match="constant rates"):
         threshold(SIS, {"N": 50}, method="gillespie")
 
