@@ -144,7 +144,8 @@ def _as_sbml(model: Model, values: Values | None, start: Start | None) -> str:
     require_libsbml("writing SBML")
     from symsis.readers.sbml.writer import sbml_text
 
-    defaults, amounts = _defaults(model, values), {}
+    defaults = _defaults(model, values)
+    amounts: Amounts = {}
     sized = any(each.has(SIZE) for each in (*(reaction.rate for reaction in model.reactions), *model.initial.values()))
     named, counted = _named(model, values, start), is_counted(model, split_values(model, values)[0])
     if named or model.initial or counted:

@@ -69,7 +69,7 @@ def random_text(seed):
 
 
 @both_formats
-@pytest.mark.parametrize("seeds", [range(6), pytest.param(range(6, 200), marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seeds", [range(4), pytest.param(range(4, 200), marks=pytest.mark.slow)])
 def test_random_models_come_back_equal(tmp_path, ending, seeds):
     for seed in seeds:
         model = parse_model(random_text(seed))

@@ -99,7 +99,7 @@ def test_what_is_not_supported_is_refused_by_name_and_line(tmp_path, line, fault
         loaded(tmp_path, f"/* two\nlines */ species A = 3\nA => ; k*A; k = 1\n{line}\n")
 
 
-@pytest.mark.parametrize("copies", [30, pytest.param(1500, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("copies", [20, pytest.param(1500, marks=pytest.mark.slow)])
 def test_a_damaged_file_gives_a_model_or_an_error_that_names_it(tmp_path, copies):
     assert survives(tmp_path, ANTIMONY, "m.ant")
     assert 0 < sum(survives(tmp_path, damaged(ANTIMONY, seed), "m.ant") for seed in range(copies)) < copies

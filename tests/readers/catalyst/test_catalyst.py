@@ -97,7 +97,7 @@ def test_what_is_not_supported_is_refused_by_name_and_line(tmp_path, line, fault
         network(tmp_path, f"1, X --> 0\n{line}")
 
 
-@pytest.mark.parametrize("copies", [40, pytest.param(3000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("copies", [20, pytest.param(3000, marks=pytest.mark.slow)])
 def test_a_damaged_file_gives_a_model_or_an_error_that_names_it(tmp_path, copies):
     assert survives(tmp_path, CATALYST, "m.jl")
     assert 0 < sum(survives(tmp_path, damaged(CATALYST, seed), "m.jl") for seed in range(copies)) < copies

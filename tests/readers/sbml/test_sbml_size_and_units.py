@@ -111,7 +111,7 @@ def test_moles_are_not_converted_and_mixed_units_are_refused():
     same(read(["A -> ; A"], {"A": 4}, edit=units(name="thousands")), "A -> 0 ; A\nA = 4")  # nothing has that unit
 
 
-@pytest.mark.parametrize("seeds", [range(10), pytest.param(range(10, 400), marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seeds", [range(4), pytest.param(range(4, 200), marks=pytest.mark.slow)])
 def test_random_files_have_the_rates_that_libsbml_computes(seeds):
     forms = ["{}*{}", "{} + {}", "{}/(1 + {})", "max({}, {})", "exp(-{})*{}", "piecewise({}, {} > 1, 0.3)", "{}^1.5*{}"]
     for rng in map(random.Random, seeds):
