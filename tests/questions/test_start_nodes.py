@@ -99,6 +99,7 @@ def test_survival_under_constant_and_seasonal_rates():
         assert rows["gillespie"]["survival"] == pytest.approx(1 - last[0], abs=4 * rows["gillespie"]["stderr"])
 
 
+@pytest.mark.slow
 def test_time_courses():
     def course(method, values, **more):
         found = symsis.simulate(SIS, values, network=NETWORK, start="@eve", until=1, points=2, method=method, **more)
@@ -132,6 +133,7 @@ def test_only_traps_that_the_named_nodes_can_reach_make_the_time_infinite():
         symsis.extinction(model, network=graph, start="@alone", method="exact")
 
 
+@pytest.mark.slow
 def test_sweeps_checkpoints_and_workers(tmp_path):
     def swept(network):
         options = {"network": network, "start": "@eve", "method": "exact", "checkpoint": tmp_path / "saved"}
