@@ -104,11 +104,17 @@ def exact_roots(model: Model, values: Mapping[str, sympy.Rational], watch: Watch
 
 
 def _rational(drift: sympy.Expr) -> sympy.Expr:
-    """Replace irrational constants, such as exp(−1/2), by fractions that agree with them to 40 digits."""
+    """Replace irrational constants, such as exp(−1/2), by fractions that agree with them to 40 digits.
+
+    One that is too small for a float becomes 0, as it does in the rates: its fraction could have millions of digits.
+    """
     if any(power.exp.is_Integer and abs(power.exp) > MAX_DEGREE for power in drift.atoms(sympy.Pow)):
         raise NoAlgebraError(f"a rate has a degree above {MAX_DEGREE}")
     odd = [part for part in drift.atoms(sympy.Function, sympy.Pow, sympy.NumberSymbol) if part.is_number]
-    return drift.xreplace({part: sympy.Rational(str(part.evalf(40))) for part in odd})
+    numbers = {part: part.evalf(40) for part in odd}
+    if any(number.is_Float and math.isinf(float(number)) for number in numbers.values()):
+        raise NoAlgebraError("a constant in the rates is too large for a float")
+    return drift.xreplace({part: sympy.Rational(str(n) if float(n) else 0) for part, n in numbers.items()})
 
 
 def _standard_monomials(basis: list[PolyElement], ring: PolyRing) -> list[tuple[int, ...]]:

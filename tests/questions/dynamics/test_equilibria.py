@@ -96,3 +96,9 @@ def test_shooting_without_a_matrix_agrees_with_shooting_with_one(monkeypatch):
     free = shooting.shoot(system, 1.001 * whole.x, 6.4, Watch())
     assert [free.period, *free.high] == pytest.approx([whole.period, *whole.high], rel=1e-6)
     assert free.multiplier == pytest.approx(whole.multiplier, rel=1e-3)
+
+
+def test_a_rate_that_has_decayed_beyond_all_floats_counts_as_zero():
+    model = symsis.parse_model("0 -> V ; exp(-k)*I*(N - V)/N\nV -> 0 @ 1\n0 -> I ; V*(N - I)/N\nI -> 0 @ 1")
+    result = symsis.equilibria(model, {"k": 5_000_000})
+    assert ([row["state"] for row in result.to_dict()["rows"]], result.notes) == ([{"V": 0, "I": 0}], ())
