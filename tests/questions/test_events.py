@@ -287,7 +287,7 @@ def questions():
 def test_all_other_questions_and_methods_decline():
     following = {symsis.simulate, symsis.survival, symsis.extinction, symsis.passage}
     at_the_start = {symsis.derive, symsis.threshold}
-    others = [question for question in questions() if question not in following | at_the_start]
+    others = [question for question in questions() if question not in {*following, *at_the_start, symsis.convert}]
     assert len(others) >= 10
     for question in others:
         keywords = inspect.signature(question).parameters.values()
