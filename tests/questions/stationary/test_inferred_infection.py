@@ -88,14 +88,14 @@ CASES = {
     "switch at the first case": (SIR.replace("@ gamma", "; if(I > 0, gamma*I, 0)") + "N = 90", "I", 3 / 2, 2, {"S": 1}),
     "0/0": ("S + I -> 2 I @ beta\nI -> R ; 2*I^2/(I + R)\nbeta = 3", "I", 3 / 2, 2, {"S": 1}),
 }
-QUICK = {"sir", "recovery typed first", "the dead leave", "vaccine for life", "lockdown", "0/0"}
+QUICK = {"sir", "recovery typed first", "vaccine for life", "lockdown"}
 
 
 def cases(quick):
     return [pytest.param(name, marks=() if name in quick else SLOW) for name in CASES]
 
 
-@pytest.mark.parametrize("name", cases(CASES))
+@pytest.mark.parametrize("name", cases({*QUICK, "seird", "vector", "water", "waning vaccine"}))
 def test_threshold_names_the_infection_and_gives_r0(name):
     text, infected, number, critical, state = CASES[name]
     record = symsis.threshold(symsis.parse_model(text)).to_dict()
@@ -132,6 +132,7 @@ def test_two_strains_still_ask():
             symsis.threshold(symsis.parse_model(SIR + second))
 
 
+@SLOW
 def test_a_kink_between_two_infected_species_is_refused():
     model = symsis.parse_model("S -> E ; beta*S*I/N\nE -> I @ 1\nI -> R ; I + min(I, E)\nbeta = 3")
     with pytest.raises(NotApplicableError, match="not in proportion to the first few"):
@@ -150,6 +151,7 @@ def test_extinction_of_sir_starts_from_one_case():
     assert math.exp(time.log_time) == pytest.approx(1 / 3.5 + 1.5 / 3.5 * 0.75)
 
 
+@SLOW
 def test_many_age_groups_need_no_flag():
     force = " + ".join(f"I{k}" for k in range(14))
     lines = [f"S{k} -> E{k} ; beta*S{k}*({force})/N\nE{k} -> I{k} @ 1\nI{k} -> R{k} @ 1" for k in range(14)]
