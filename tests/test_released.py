@@ -17,17 +17,19 @@ SCHLOEGL = "2 X -> 3 X @ 6\n3 X -> 2 X @ 1\n0 -> X @ 6\nX -> 0 @ 11"
 SEASONAL = "S + I -> 2 I @ beta*(1 + cos(t)/2)\nI -> S @ 1"
 BY_NAME = {"parameters", "values", "swept", "start", "state", "momentum", "mean", "sd", "counts", "low", "high"}
 BY_NAME |= {"worst", "median", "mode"}
-BY_NAME |= {"covariance", "outbreak_probability"}
+BY_NAME |= {"covariance", "outbreak_probability", "disease_free_state", "start_nodes"}
 """Keys whose own keys are the user's names."""
 ROWS = {
     *("Bifurcation", "Branch", "Caveat", "CriticalPoint", "Cycle", "Elasticity", "Ends", "ExtinctionTime"),
     *("FixedPoint", "Mode", "Reduction", "Regime", "Response", "SpecialPoint", "SteadyShare", "SteadyState"),
     *("CommunitySize", "Treatment", "Verdict", "PassageTime", "Quantile", "SurvivalCurve", "Switching", "Well"),
+    *("Campaign", "Phases"),
 }
 """Records in results. They are exported for annotations: their attributes are offered, but not their constructors."""
 INTERNAL = {
     "Model": "changes closed declared_extinct free infected jumps known large_n laws observed places rate_parameters "
-    "reduced definitions ending_at target_parameters total_parameters constants text with_constant with_time",
+    "reduced definitions ending_at target_parameters total_parameters constants text with_constant with_time "
+    "aliases inferred start_defaults start_formulas totals variables with_reactions",
     "Classes": "exposure given merged sizes symbolic",
 }
 """What the layers above need of these classes. The manual does not offer it."""
@@ -46,6 +48,11 @@ def results():
     yield symsis.threshold(symsis.parse_model(SEASONAL), {"beta": 2})
     yield symsis.equilibria(symsis.parse_model(SEASONAL), {"beta": 2})
     yield symsis.distribution(symsis.parse_model(SEASONAL), SIS)
+    yield symsis.extinction(symsis.parse_model(SEASONAL), {"beta": 2, "N": 4}, method="exact")
+    yield symsis.extinction("sis", {"beta": 1}, network=KITE, start="@1", method="exact")
+    with pytest.warns(symsis.SymsisWarning):
+        equations = symsis.parse_model("dI/dt = 2*I*(1 - I/N) - I")
+    yield symsis.simulate(equations, {"N": 10, "I": 1}, until=1, points=2, method="ode")
     yield symsis.passage("sis", SIS, target="I >= 15", method="exact")
     yield symsis.survival("sis", SIS, target="I >= 15", until=1, points=2, method="exact")
     yield symsis.path("sis", SIS)

@@ -35,8 +35,8 @@ def extinction(
     network
         A contact structure, anything that `load_network` takes, or `Classes`.
     start
-        Counts or shares, as in ``{"I": "90%"}``. By default the model's own; else the state nearest the endemic one,
-        and on a network all infected.
+        Counts or shares, as in ``{"I": "90%"}``, or on a structure the infected nodes, as in "@ann,@bo". By default
+        the model's own; else the state nearest the endemic one, and on a network all infected.
     error
         The standard error of ln T at which a sampler stops.
     seed, workers

@@ -58,3 +58,12 @@ def test_a_notebook_gets_markdown():
 def test_an_argument_of_the_wrong_kind_is_named(options, message):
     with pytest.raises(symsis.InputError, match=message):
         symsis.extinction(**{"model": "sis", "values": {"beta": 2, "N": 10}} | options)
+
+
+@pytest.mark.parametrize("beta", [0, 1e-9])
+def test_one_event_ends_every_run(beta):
+    sir = symsis.parse_model("S + I -> 2 I @ beta\nI -> R @ 2")
+    result = symsis.extinction(sir, {"beta": beta, "N": 9}, start={"I": 1}, method="ffs,gillespie", seed=1)
+    for row in result.rows:
+        assert row.log_time == pytest.approx(-math.log(2), abs=4 * row.stderr + 1e-8)
+    assert len(result.rows) == 2

@@ -36,7 +36,9 @@ def action_row(method: str, problem: Problem, watch: Watch) -> ExtinctionTime:
     sized = SIZE.name in system.values
     log_time = system.size * (path.action - path.handicap) if sized else None
     log_probability = 0.0 if not path.handicap else -system.size * path.handicap if sized else None
-    return problem.row_for_target(ExtinctionTime(method, log_time, action=path.action, caveats=caveats), log_probability)
+    return problem.row_for_target(
+        ExtinctionTime(method, log_time, action=path.action, caveats=caveats), log_probability
+    )
 
 
 def wkb_row(method: str, problem: Problem, watch: Watch) -> ExtinctionTime:

@@ -54,21 +54,21 @@ class PilotInput(NamedTuple):
     """The time budget of the pilot run, in seconds as predicted from its work."""
 
 
-class _OverBudgetError(Exception):
+class _NoLayoutError(Exception):
     pass
 
 
 def pilot(given: PilotInput, seed: np.random.SeedSequence, stop: Stop) -> Floats:
     """Make the pilot run, and return a packed `BinLayout`; unless the target is extinction, with a `Rivalry`.
 
-    If the time budget runs out, the row holds just two numbers: the events, and the index of a coordinate that changed
-    too seldom, or -1.
+    If the time budget runs out, or one event ends every walk so that there is nothing to split, the row holds just two
+    numbers: the events, and the index of a coordinate that changed too seldom, or -1.
     """
     trials = Trials(given.process, np.random.default_rng(seed), stop)
     run = _BinPilot(given, trials)
     try:
         return run.rounds()
-    except _OverBudgetError:
+    except _NoLayoutError:
         return np.array([trials.events, [*run.unexplored, -1][0]], dtype=float)
 
 
@@ -87,7 +87,7 @@ class _BinPilot:
     def _spend(self, seconds: float) -> None:
         self.seconds += seconds
         if self.seconds > self.budget:
-            raise _OverBudgetError
+            raise _NoLayoutError
 
     def _positions(self, states: States) -> Floats:
         orders = self.trials.walk(states, 0, math.inf, 0).order_parameters
@@ -140,6 +140,8 @@ class _BinPilot:
             )
             diagnostics = BinDiagnostics(grown, chain.solve(sources), self._change_rates(grown))
             solution = diagnostics.solution
+            if not len(grown.walkers.bins) or not solution.importances.any():
+                raise _NoLayoutError
             lightest = chain.lightest(NEGLIGIBLE) * (1e-4 if solution.guessed > 0.05 else 1)
             found = np.array([math.log(solution.time), solution.log_probability])
             error = math.sqrt(solution.variances.sum())
