@@ -4,6 +4,7 @@ SYMSIS_SANITIZE=1 builds with bounds checks and the address and undefined-behavi
 """
 
 import os
+import sys
 from pathlib import Path
 
 from Cython.Build import cythonize
@@ -40,7 +41,14 @@ def extensions(sources: list[Path]) -> list[Extension]:
         "show_performance_hints": not SANITIZE,
     }
     folder = "build/checked" if SANITIZE else "build/cython"
-    return cythonize(modules, compiler_directives=directives, build_dir=folder, shared_utility_qualified_name=SHARED)
+    processes = os.cpu_count() if sys.platform == "linux" else 0  # elsewhere each would run this file again
+    return cythonize(
+        modules,
+        nthreads=processes,
+        compiler_directives=directives,
+        build_dir=folder,
+        shared_utility_qualified_name=SHARED,
+    )
 
 
 if __name__ == "__main__":

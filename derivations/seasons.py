@@ -71,7 +71,10 @@ def growing(paper: Paper, model: symsis.Model) -> None:
             error=np.array([row.stderr for row in sampled]),
         ),
     ]
-    phases = [Line(true.middles, true.shares, "exact", 1), Points(seen.middles, seen.shares, "ffs", 2, seen.stderr)]
+    phases: list[Mark] = [
+        Line(true.middles, true.shares, "exact", 1),
+        Points(seen.middles, seen.shares, "ffs", 2, seen.stderr),
+    ]
     paper.figure(
         "times",
         [Panel("$1/N$", r"$\ln T - N S$", times), Panel(r"$t$ modulo $2\pi$", "share of extinctions", phases)],

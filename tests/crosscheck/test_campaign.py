@@ -35,6 +35,7 @@ def command(*words):
     return CliRunner().invoke(main, ["--jobs", "1", *map(str, words)])
 
 
+@pytest.mark.slow
 def test_the_command_resumes_reuses_and_fails_on_a_wrong_answer(tmp_path):
     first, second, stored = tmp_path / "first.jsonl", tmp_path / "second.jsonl", tmp_path / "stored.jsonl"
     selection = "--cases", "40-49", "--family", "saturation", "--method", "wkb"
@@ -68,8 +69,8 @@ def test_an_answer_belongs_to_its_problem_and_outlives_a_line_cut_short(tmp_path
         (["--cases", "9-3"], "9-3"),
         (["--method", "fs"], "'fs'"),
         (["--cases", "0", "--family", "network"], "none of these"),
-        (["--exact-from", "absent.jsonl"], "absent.jsonl"),
-        (["--results", "notes.txt"], "line 1"),
+        (["--cases", "0", "--exact-from", "absent.jsonl"], "absent.jsonl"),
+        (["--cases", "0", "--results", "notes.txt"], "line 1"),
     ],
 )
 def test_bad_options_are_named(words, cause, tmp_path, monkeypatch):

@@ -48,6 +48,7 @@ def test_the_closest_method_must_win_by_more_than_the_noise(paper, ele, verdict)
     assert verdicts(paper) == [verdict]
 
 
+@pytest.mark.slow
 def test_a_path_that_is_half_a_percent_off(paper, monkeypatch):
     def change(path):
         arrays = {name: {"I": 1.005 * getattr(path, name)["I"]} for name in ("state_by_node", "momentum_by_node")}
@@ -107,6 +108,7 @@ def test_a_sampled_time_that_is_off(paper, offset, verdict):
     assert verdicts(paper) == [verdict]
 
 
+@pytest.mark.slow
 def test_trajectories_that_are_a_millionth_off(paper, monkeypatch):
     spoil(monkeypatch, "simulate", lambda run: replace(run, mean={"I": (1 + 1e-6) * run.mean["I"]}))
     leng_sites.write(paper)

@@ -11,7 +11,7 @@ from derivations.leng_networks import NO_COAUTHORS
 DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
 NOT_TESTED = dict.fromkeys(PAPERS, 0) | {"leng": 6, "hindes": 9, "complexes": 1, "realistic": 1}
 """At the quick size. A check that lost its power to decide would add to these, and so must not pass unnoticed."""
-QUICKEST = ("guo", "realistic")
+QUICKEST = ("realistic",)
 NEED_DATA = (NO_SCHOOL, NO_COAUTHORS)
 
 

@@ -5,6 +5,7 @@ import re
 from functools import cache
 from pathlib import Path
 
+import mpmath
 import numpy as np
 import pytest
 
@@ -32,6 +33,8 @@ TERMS = {  # what each adds to the rate of recovery, as model text and in Python
     "if": ("if(I > N/3, I - N/3, 0)", lambda i: max(0, i - SIZE / 3)),
     "floor of a parameter": ("I*floor(beta/2)", lambda i: i * (BETA // 2)),
 }
+FURTHER = sorted(FUNCTIONS.keys() - TERMS.keys())
+"""The sign, and the other circular and hyperbolic functions."""
 GROUPS = {  # several functions share a model, which keeps the table quick
     "powers": ("exp", "sqrt", "pow"),
     "logarithms": ("log", "ln", "log10", "log2"),
@@ -79,8 +82,21 @@ def log_time(group, start):
 
 def test_the_table_has_every_function_and_so_has_the_manual():
     manual = (Path(__file__).parents[2] / "docs" / "model-text.md").read_text(encoding="utf-8")
-    assert set(FUNCTIONS) <= {name for group in GROUPS.values() for name in group}
-    assert set(FUNCTIONS) <= set(re.findall(r"`(\w+)", manual))
+    assert set(TERMS) == {name for group in GROUPS.values() for name in group}
+    assert all(re.fullmatch(r"sign|(a|arc)?(sin|cos|tan|sec|csc|cot)h?", name) for name in FURTHER)
+    assert {*FUNCTIONS.keys() - FURTHER, "sign"} <= set(re.findall(r"`(\w+)", manual))
+
+
+@pytest.mark.parametrize("name", FURTHER)
+@pytest.mark.slow
+def test_the_further_functions_have_their_values_in_the_master_equation_and_in_runs(name):
+    function = getattr(mpmath, name.replace("arc", "a"))
+    shift = 0.3 if isinstance(function(0.4), mpmath.mpf) else 1.3  # so that the value is real
+    rate = float(function(shift + 0.1))
+    dying = symsis.parse_model(f"I -> 0 ; I*{name}({shift} + I/10)")
+    result = symsis.extinction(dying, {"N": 1}, start={"I": 1}, method="exact,gillespie", **SAMPLING)
+    assert result["exact"].log_time == pytest.approx(-math.log(rate), abs=1e-9)
+    assert result["gillespie"].log_time == pytest.approx(-math.log(rate), abs=4 * result["gillespie"].stderr)
 
 
 @pytest.mark.parametrize("group", GROUPS)

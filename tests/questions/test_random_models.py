@@ -43,6 +43,7 @@ def assert_samples_meet_the_exact_time(model, values, network=None):
 
 @settings(max_examples=6)
 @given(models())
+@pytest.mark.slow
 def test_the_path_has_no_energy_and_its_action_is_the_slope_of_the_exact_time(model):
     path = symsis.path(model)
     terms = hamiltonian_terms(model, path)
@@ -63,6 +64,7 @@ def test_samples_meet_the_master_equation(model):
 
 @settings(max_examples=4)
 @given(models(), st.integers(0, 100))
+@pytest.mark.slow
 def test_samples_meet_the_master_equation_on_a_structure(model, seed):
     contacts = symsis.generators.dorogovtsev_mendes(4, seed=seed)
     assert_samples_meet_the_exact_time(model, {}, contacts)

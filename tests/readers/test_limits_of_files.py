@@ -92,6 +92,7 @@ def test_contact_structures_and_the_size_of_files(tmp_path):
 
 
 @pytest.mark.skipif(importlib.util.find_spec("libsbml") is None, reason="python-libsbml is not installed")
+@pytest.mark.slow
 def test_sbml(tmp_path):
     square = "<apply><plus/><apply><times/><ci>x</ci><apply><sin/><ci>x</ci></apply></apply><cn>1</cn></apply>"
     function = f'<functionDefinition id="f"><math><lambda><bvar><ci>x</ci></bvar>{square}</lambda></math>'

@@ -44,6 +44,7 @@ KARATE = symsis.load_network(list(nx.karate_club_graph().edges), groups="cliques
         ("triangle-sis", {"mu": 1, "beta2": 0.05}, Classes.by_degree(KARATE).binned(0.3)),
     ],
 )
+@pytest.mark.slow
 def test_the_coefficient_is_that_of_the_computed_path(model, values, classes):
     (point,) = symsis.derive(model, values, network=classes).bifurcations
     at = float(point.at)

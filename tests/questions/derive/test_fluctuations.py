@@ -71,6 +71,7 @@ def test_the_covariance_is_that_of_the_master_equation_for_every_species():
     assert np.array(found) == pytest.approx(2 * exact(80) - exact(40), abs=1e-3)
 
 
+@pytest.mark.slow
 def test_what_is_too_long_stays_implicit_and_becomes_numbers():
     theory = pickle.loads(pickle.dumps(derived("seir")))
     assert theory.covariance["R"]["R"] in theory.implicit
@@ -110,6 +111,7 @@ def escapes(name, values, most=4000):
 
 @pytest.mark.parametrize("name", TEXTS)
 @pytest.mark.parametrize("scale", [1, 0.1])
+@pytest.mark.slow
 def test_the_outbreak_probability_is_that_of_the_first_steps(name, scale):
     control = next(iter(VALUES[name]))
     values = VALUES[name] | {control: scale * VALUES[name][control]}
@@ -137,6 +139,7 @@ def test_a_rate_that_saturates_within_a_few_counts_gives_no_probability():
 
 
 @pytest.mark.parametrize("name", ["sirs", "vectors", "carriers", "twins"])
+@pytest.mark.slow
 def test_the_threshold_law_is_the_limit_of_the_numerical_action(name):
     theory, values = derived(name), VALUES[name] | ({"omega": 0.7} if name == "sirs" else {})
     control, number = next(iter(values)), derived(name).function(derived(name).reproduction_number)

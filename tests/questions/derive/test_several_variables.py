@@ -71,6 +71,7 @@ def test_seis_by_hand():
         ("A -> 2 A @ 3\n2 A -> A @ 2\nA + B -> 2 B ; beta*A*B/(N + h*A)\nB -> 0 @ 1\nextinct: B", {"h": 0.2}),
     ],
 )
+@pytest.mark.slow
 def test_the_law_at_a_forward_threshold_against_the_optimal_path(text, values):
     model = symsis.parse_model(text)
     point = point_of(symsis.derive(model, control="beta"), "transcritical")
@@ -119,6 +120,7 @@ def test_states_and_their_stability_against_numerical_equilibria(groups):
     assert counts == {1, 2, 3}
 
 
+@pytest.mark.slow
 def test_a_hopf_point_has_imaginary_eigenvalues(tmp_path):
     theory = symsis.derive("birth-death-sis", LENG)
     hopf = point_of(theory, "hopf")

@@ -31,6 +31,7 @@ def exact_log_time(model, values, size, density):
         ("2 A -> 4 A @ b\nA -> 0 @ 1\n3 A -> 2 A @ 1", 1.3, False),
     ],
 )
+@pytest.mark.slow
 def test_with_the_prefactor_for_larger_steps_the_error_falls_as_one_over_n(text, b, closed):
     model = symsis.parse_model(text)
     theory = symsis.derive(model, time_limit=600)

@@ -31,6 +31,7 @@ def test_the_states_are_the_roots_of_the_eliminated_quadratic(beta1, gamma, alph
     assert [point.state["I"] for point in result.points] == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_the_brusselator_cycle_matches_a_long_plain_run():
     def drift(time, z):
         return [1 - 4 * z[0] + z[0] ** 2 * z[1], 3 * z[0] - z[0] ** 2 * z[1]]

@@ -18,7 +18,11 @@ def row(model, values, method="asymptotic,exact", **options):
 
 @pytest.mark.parametrize(
     ("model", "size", "start", "within"),
-    [("sis", 10_000, {"I": "100%"}, 0.01), (LITTERS, 2000, {"A": "50%"}, 0.04), (SEIS, 200, {"I": "50%"}, 0.06)],
+    [
+        ("sis", 10_000, {"I": "100%"}, 0.01),
+        (LITTERS, 2000, {"A": "50%"}, 0.04),
+        pytest.param(SEIS, 200, {"I": "50%"}, 0.06, marks=pytest.mark.slow),
+    ],
 )
 def test_a_sweep_through_the_threshold_follows_the_exact_time(model, size, start, within):
     widths = [-9, -2, -0.01, 0, 0.01, 0.1, 2, 8]
@@ -29,6 +33,7 @@ def test_a_sweep_through_the_threshold_follows_the_exact_time(model, size, start
 
 
 @pytest.mark.parametrize("y", [-3, -0.03, 0.05])
+@pytest.mark.slow
 def test_there_is_no_jump_where_one_law_hands_over_to_another(y):
     betas = [round(1 + (y + step) / 1000, 10) for step in np.linspace(-0.02, 0.02, 9)]
     times = [row("sis", {"beta": beta, "N": 10**6}, "asymptotic", start={"I": "100%"}).log_time for beta in betas]

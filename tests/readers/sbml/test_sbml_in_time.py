@@ -5,7 +5,6 @@ import math
 import warnings
 
 import pytest
-import sympy
 from scipy.integrate import solve_ivp
 
 import symsis
@@ -215,9 +214,9 @@ def test_biomodels_have_the_amounts_that_libroadrunner_gives(data, number):
     assert {key: found[key] for key in expected} == pytest.approx(expected, rel=2e-6, abs=1e-12)
 
 
-def test_an_sir_with_a_lockdown_is_derived_with_its_time_frozen():
+def test_an_sir_with_a_lockdown_is_derived_with_the_rates_of_its_start():
     reactions, events = ["S -> I; b*S*I/N", "I -> R; I/5"], [event("time >= 10", "b = 0.1")]
     model = read(reactions, {"S": 9, "I": 1, "R": 0}, {"b": 1, "N": 10}, events=events)
     derived = symsis.derive(model.ending_at(None, ["I"]))
-    at = {model.symbol("b"): 1}
-    assert [derived.reproduction_number.subs(at).subs(model.symbol("t"), t) for t in (1, 11)] == [5, sympy.S.Half]
+    assert derived.reproduction_number == 5 * model.symbol("b")
+    assert any("t = 0" in note for note in derived.notes)

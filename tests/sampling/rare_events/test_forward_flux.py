@@ -52,6 +52,7 @@ def test_the_95_percent_intervals_cover_the_exact_time(method, model, size, seed
     assert abs(z.mean()) < 0.1 + 3 / math.sqrt(seeds)
 
 
+@pytest.mark.slow
 def test_a_time_of_e_to_the_294_takes_few_events():
     process, exact = problem("simplicial-sis", DEEP)
     estimate = sample(forward_flux, process, 0.1, workers=2)

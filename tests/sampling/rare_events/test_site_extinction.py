@@ -22,6 +22,7 @@ def process_on(model, values, network):
     return site_process(system, np.array([0, system.blocks]))
 
 
+@pytest.mark.slow
 def test_error_bars_of_forward_flux_cover_the_exact_time():
     values = {"beta": 2, "beta2": 2}
     exact = symsis.extinction("triangle-sis", values, network=WHEEL, method="exact")["exact"].log_time

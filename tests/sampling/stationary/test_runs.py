@@ -104,6 +104,7 @@ def test_runs_that_cannot_survive_a_step_are_reported():
         prevalence(on_clique(4, {"beta": 1e-12, "mu": 1}, True), 4, 0.01)
 
 
+@pytest.mark.slow
 def test_peak_of_the_susceptibility():
     def susceptibility(beta):
         law = continuous_law(15, beta / 15)

@@ -46,6 +46,7 @@ def test_steady_growth_is_no_steady_state():
         symsis.threshold(symsis.parse_model("0 -> S @ 1\nS + I -> 2 I @ beta\nI -> 0 @ 1"))
 
 
+@pytest.mark.slow
 def test_passive_species_leave_the_exact_time_as_it_is():
     times = [symsis.extinction(model, {"N": 40}, method="exact")["exact"].log_time for model in (PLAIN, COUNTED)]
     assert times[1] == pytest.approx(times[0], abs=1e-9)

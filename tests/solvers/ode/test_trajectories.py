@@ -89,6 +89,7 @@ def test_a_trough_too_deep_to_follow_ends_a_time_course(network):
         symsis.simulate(WANING, {"w": 3e-4}, start={"I": "1%"}, until=5000, method="ode", network=network)
 
 
+@pytest.mark.slow
 def test_a_trough_too_deep_to_follow_does_not_change_where_the_equations_end():
     found = symsis.prevalence(WANING, {"w": 3e-4}, start={"I": "1%"})["mf"].prevalence
     assert found == pytest.approx(2 / 3 * 3e-4 / (1 + 3e-4))

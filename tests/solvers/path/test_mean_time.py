@@ -55,6 +55,7 @@ def test_either_of_two_needs_may_run_short_and_both_paths_count():
     assert "several-paths" in codes(row) and row.reliable and abs(row.difference) < 0.15
 
 
+@pytest.mark.slow
 def test_rival_strains_pass_through_the_state_of_each():
     rivals = "A -> 2 A @ 2\nB -> 2 B @ 2.1\nA -> 0 @ 1\nB -> 0 @ 1\n2 A -> A @ 1\n2 B -> B @ 1\n"
     row = rows(rivals + "A + B -> B @ 0.3\nA + B -> A @ 0.3\nextinct: A, B", {"N": 60})["wkb"]

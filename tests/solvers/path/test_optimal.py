@@ -173,6 +173,7 @@ def test_equal_bistable_communities_that_barely_touch_fall_in_turn():
     assert "metastable states" in path.notes[0]
 
 
+@pytest.mark.slow
 def test_a_predator_may_die_out_by_losing_its_prey():
     text = "A -> 2 A @ 1\n2 A -> A @ 1\nA + B -> 2 B @ 1\nB -> 0 @ d\nextinct: B"
     assert solve(symsis.parse_model(text), {"d": 0.7})[1].x[-1] == pytest.approx([1, 0])
@@ -180,6 +181,7 @@ def test_a_predator_may_die_out_by_losing_its_prey():
 
 
 @pytest.mark.parametrize("removal", [0.95, 1.1])
+@pytest.mark.slow
 def test_several_metastable_states_count_the_returns(removal):
     """In one variable ln T / N is the greatest rise of ∫p dx on the way down."""
     gain = "(1 - 300*(x - 0.1)*(x - 0.3)*(x - 0.5)*(x - 0.7)*(x - 0.9)/(1 + 300*x^5))"

@@ -65,6 +65,7 @@ def test_the_jump_is_that_of_second_differences(name, terms, given, values):
     assert float(jump) == pytest.approx(float(at(point.jump, **values)), rel=1e-5)
 
 
+@pytest.mark.slow
 def test_a_backward_bifurcation_with_large_steps_has_the_slope_of_the_action():
     theory = derived("bursts")
     point = theory.bifurcations[1]

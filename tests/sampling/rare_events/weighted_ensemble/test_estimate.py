@@ -114,6 +114,7 @@ def test_the_error_bars_cover_the_exact_time(plan, exact):
     assert 0.3 < math.sqrt(np.mean(z**2)) < 1.7
 
 
+@pytest.mark.slow
 def test_a_seed_gives_one_answer_on_any_number_of_workers(plan):
     one, three = (replicas.converged(plan, work(1, 0.2, workers)) for workers in (1, 3))
     assert one == three
@@ -130,6 +131,7 @@ class ShortOfTime:
             yield task(shared, item, Stop())
 
 
+@pytest.mark.slow
 def test_when_the_time_is_up_the_error_is_larger(plan, exact):
     estimate = replicas.converged(plan, work(1, 0.001, ShortOfTime(5)))
     assert estimate.stopped == "time limit"
