@@ -90,7 +90,7 @@ def weak_forcing(paper: Paper, model: symsis.Model) -> None:
     paper.text("To first order in the amplitude, a Melnikov integral along the path without seasons gives")
     paper.equations(Equation(Math("δS", r"\delta\mathcal{S}"), change))
     known = -epsilon * sympy.pi * omega / (beta * sympy.sinh(sympy.pi * omega / (beta - 1)))
-    paper.same("δS, as Assaf, Kamenev and Meerson (2008) have it", known, change, where={beta: (1.2, 4)})
+    paper.same("δS, against its known closed form", known, change, where={beta: (1.2, 4)})
 
     def action(amplitude: float) -> float:
         return symsis.path(model, {**VALUES, "epsilon": amplitude}).action
@@ -99,7 +99,7 @@ def weak_forcing(paper: Paper, model: symsis.Model) -> None:
     first_order = float(change.subs({beta: VALUES["beta"], omega: VALUES["omega"], epsilon: 1}))
     paper.close("The slope in ε of the action of the periodic path", first_order, *extrapolate(*slopes))
 
-    size, amplitudes = 100, np.geomspace(0.01, 0.8, paper.pick(4, 10, 20)).round(3)
+    size, amplitudes = 100, np.geomspace(0.001, 0.8, paper.pick(4, 12, 24)).round(4)
     rows = [
         symsis.extinction(model, {**VALUES, "epsilon": float(a), "N": size}, start=HALF, method="asymptotic,wkb,exact")
         for a in amplitudes
@@ -110,8 +110,8 @@ def weak_forcing(paper: Paper, model: symsis.Model) -> None:
     paper.states(claim, "within a factor of two", f"ln T within {worst:.2g}", worst < PROMISE, "exact times")
     paper.text(
         f"While N·|δS| is not large, which at N = {size} is up to about ε = {1 / (size * abs(first_order)):.2f}, paths "
-        "of every phase count. The time without seasons is then divided by the Bessel function I₀(N·δS), and the time "
-        "of the single best path is too short."
+        "of every phase count. The time without seasons is then divided by the Bessel function I₀(N·δS). The theory "
+        "of a single path does not hold there, and its row says so."
     )
     errors = [
         Line(amplitudes, law - exact, "asymptotic", 0),

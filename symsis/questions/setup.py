@@ -120,7 +120,7 @@ class Setup:
         If the model has a target, it follows the model's name and the word `end`.
         """
         model = self.system.model
-        aim = (f" {end.split()[0]} ", *target_text(model.target)) if end and model.target else ()
+        aim = (f" {end} ", *target_text(model.target)) if end and model.target else ()
         values = {name: value for name, value in self.values.items() if not (self.on_sites and name == SIZE.name)}
         where = f", on {self.system.blocks:,} {'nodes' if self.on_sites else 'classes'}" if self.structure else ""
         if named := [f"{label} ({species})" for label, species in self.start_nodes.items()]:
