@@ -18,6 +18,7 @@ from symsis.questions.first_passage.methods import METHODS as OFFERED
 ROOT = Path(__file__).resolve().parents[2]
 
 
+@pytest.mark.slow
 def test_a_case_is_the_same_alone_in_another_interpreter():
     program = "from crosscheck.cases import case; print(case(3, 46).problem.fingerprint)"
     alone = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True, cwd=ROOT)

@@ -45,6 +45,7 @@ def test_it_is_in_the_help_and_has_its_own_row_among_the_defaults(copy):
     assert (copy / "rows.png").stat().st_size
 
 
+@pytest.mark.slow
 def test_it_is_swept_and_resumed(copy):
     line = f"{ONE_CASE} beta=0.2,0.5,2 --method branching --checkpoint kept.db --format json"
     first = json.loads(symsis(copy, line).stdout)["rows"]

@@ -75,6 +75,7 @@ def test_the_replicas_of_one_estimate_spread(cluster):
     assert [count > before[worker] for worker, count in ran(cluster[0]).items()] == [True, True]
 
 
+@pytest.mark.slow
 def test_a_worker_killed_mid_sweep_changes_nothing(cluster):
     _, address, workers = cluster
     values, options, killed_at = {"beta": "2:3:6", "N": 60}, {"method": "ffs", "error": 0.1, "seed": 1}, []

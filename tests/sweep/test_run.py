@@ -47,6 +47,7 @@ def test_a_point_that_fails_keeps_its_row():
     assert "no endemic state" in sweep.rows[2]["reason"]
 
 
+@pytest.mark.slow
 def test_a_point_that_waited_for_its_turn_gets_no_time_beyond_the_limit():
     begun = []
 

@@ -40,6 +40,7 @@ def exactly(system, counts):
     return any(all(map(met, clause)) for clause in system.model.target.clauses)
 
 
+@pytest.mark.slow
 def test_random_targets():
     proofs = losses = 0
     for seed in range(24):

@@ -81,12 +81,14 @@ def test_no_size_suffices_below_the_threshold():
         symsis.critical_size("sis", {"beta": 0.8}, duration=1000, method="exact", start={"I": 5})
 
 
+@pytest.mark.slow
 def test_a_short_duration_needs_only_room_for_the_start():
     found = symsis.critical_size("sis", {"beta": 2}, duration=0.1, method="exact,gillespie", start={"I": 12}, seed=1)
     assert [row.size for row in found.rows] == [12, 12]
     assert any("smallest population" in note for note in found.notes)
 
 
+@pytest.mark.slow
 def test_a_hopeless_sampler_is_refused_where_the_theory_points():
     with pytest.raises(symsis.NotApplicableError, match=r"at N = 365\b"):
         symsis.critical_size(
@@ -130,6 +132,7 @@ def test_the_error_bar_covers_the_exact_size():
     assert all(row.reliable for row in rows)
 
 
+@pytest.mark.slow
 def test_a_rare_extinction_is_sampled_in_a_few_trials():
     found = symsis.critical_size("sis", {"beta": 1.5}, duration=2000, method="exact,ffs", error=0.1, seed=1, workers=1)
     assert abs(found["ffs"].size - found["exact"].size) < 3 * found["ffs"].stderr < 6

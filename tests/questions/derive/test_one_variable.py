@@ -50,6 +50,7 @@ def test_json_is_written_out_in_the_parameters(simplicial):
         (4.01, "bistable endemic"),
     ],
 )
+@pytest.mark.slow
 def test_conditions_on_other_parameters_select_the_regimes(beta2, kinds):
     regimes = holding(derived("triangle-sis", 2, None, mu=1).regimes, beta2=beta2)
     assert [r.kind for r in sorted(regimes, key=lambda r: at(r.low, beta2=beta2))] == kinds.split()

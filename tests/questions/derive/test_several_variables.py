@@ -101,6 +101,7 @@ def test_the_jump_at_a_backward_threshold_against_the_optimal_path(groups):
     assert 2 * fit[4] == pytest.approx(float(at(point_of(groups, "transcritical").jump, **values)), rel=0.05)
 
 
+@pytest.mark.slow
 def test_where_fold_and_threshold_meet_the_exponent_is_three_halves():
     values = {"b2": "4/3", "omega": 3}
     (point,) = (p for p in symsis.derive(GROUPS, values).bifurcations if p.kind != "hopf")
@@ -187,6 +188,7 @@ def test_the_reproduction_number_of_many_stages():
     assert "up to 12 variables" in theory.notes[0]
 
 
+@pytest.mark.slow
 def test_the_report_shows_new_infections_before_they_are_divided():
     lines = [" ".join(line.split()) for line in symsis.derive("birth-death-sis").to_text().splitlines()]
     (infections,) = (line for line in lines if line.startswith("F ="))

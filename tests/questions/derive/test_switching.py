@@ -27,6 +27,7 @@ def exact_prefactor(model, values, target, start, action):
 
 
 @pytest.mark.parametrize(("way", "start", "target"), [("up", 1, "X >= 3*N"), ("down", 3, "X <= N")])
+@pytest.mark.slow
 def test_actions_and_prefactors_both_ways_match_exact_times(way, start, target):
     theory, size = schloegl(), 100_000
     (found,) = theory.switching

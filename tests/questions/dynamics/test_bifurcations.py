@@ -16,6 +16,7 @@ def found(result):
 
 @settings(max_examples=3)
 @given(st.sampled_from([0.01, 0.1, 0.5, 2, 7, 60]), st.sampled_from([1.1, 2, 50]))
+@pytest.mark.slow
 def test_the_fold_is_found_however_near_the_threshold(delta, high):
     result = symsis.bifurcations("simplicial-sis", {"delta": delta}, span=(0, high))
     assert found(result) == [("fold", 4 * (1 + delta) / (2 + delta) ** 2), ("transcritical", 1)]

@@ -45,6 +45,7 @@ def test_one_case_far_below_the_threshold_lasts_as_a_branching_process():
     assert found.log_time == pytest.approx(np.log(2 * np.log(2)), abs=1e-4)
 
 
+@pytest.mark.slow
 def test_an_epidemic_that_burns_out():
     sir = symsis.parse_model("S + I -> 2 I @ 3\nI -> R @ 1\nextinct: I")
     found = row(sir, {"N": 150}, start={"I": 20, "S": 130})

@@ -137,6 +137,7 @@ def test_les_miserables(method, expected):
     assert result[method].prevalence == pytest.approx(expected, rel=1e-8)
 
 
+@pytest.mark.slow
 def test_a_simulation_names_the_long_lived_states_that_its_start_does_not_lead_to():
     allee = symsis.parse_model("I -> 2 I @ 0.2\nI -> 0 @ 1\n2 I -> 3 I @ 3.2\n3 I -> 2 I @ 2.4")
     low, high = (

@@ -131,6 +131,7 @@ GML_VALUES = st.recursive(
 
 @settings(max_examples=100)
 @given(st.data(), st.sampled_from([" ", "\t", "\n", "\n# a remark ]\n"]))
+@pytest.mark.slow
 def test_gml_in_any_order_and_with_any_further_keys_that_its_grammar_allows(folder, data, space):
     def written(pairs):
         return space.join(f"{key} {value if isinstance(value, str) else f'[{written(value)}]'}" for key, value in pairs)

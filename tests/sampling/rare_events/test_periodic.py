@@ -109,6 +109,7 @@ def test_rates_that_do_not_repeat_are_declined():
         symsis.extinction(model, {"N": 20}, start={"I": 5}, method="ffs")
 
 
+@pytest.mark.slow
 def test_work_beyond_the_time_budget_is_declined():
     process = process_of(SIS, {**SEASONS, "N": 1000}, {"I": 500})
     with pytest.raises(NotApplicableError, match="--method ffs"):

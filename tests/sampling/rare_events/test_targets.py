@@ -143,6 +143,7 @@ def test_a_seed_gives_one_answer_on_any_number_of_workers():
     assert one.rows == three.rows
 
 
+@pytest.mark.slow
 def test_direct_runs_are_refused_if_hardly_any_would_arrive():
     with pytest.raises(symsis.NotApplicableError, match="on one core; use --method ffs, which is made for rare events"):
         passage(BRANCHING, {"b": 0.1, "N": 1}, {"A": 1}, "A >= 14", "gillespie")

@@ -42,6 +42,7 @@ def test_one_that_cannot_be_waited_for_makes_the_row_unreliable(monkeypatch):
     assert (row.reliable, [caveat.code for caveat in row.caveats]) == (False, ["unsettled"])
 
 
+@pytest.mark.slow
 def test_the_search_for_a_peak_ends_on_such_runs(monkeypatch):
     monkeypatch.setattr(stationary, "_LONGEST", 1)
     options = {"control": "beta", "method": "gillespie", "error": 1e-4, "seed": 1, "workers": 1}

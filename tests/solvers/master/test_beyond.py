@@ -40,6 +40,7 @@ def in_a_large_box(system, start, cut_off):
     ],
     ids=["a far endemic state", "rare batches", "a slow switch"],
 )
+@pytest.mark.slow
 def test_rare_excursions_that_set_the_mean_are_counted(text, start, box):
     system, counts = set_up_at(text, start)
     expected = in_a_large_box(system, counts, box)

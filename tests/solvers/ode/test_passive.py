@@ -36,6 +36,7 @@ def test_a_tally_of_cases_in_a_model_written_in_counts():
     assert symsis.distribution(CASES).mean == pytest.approx(symsis.distribution("sis", same).mean)
 
 
+@pytest.mark.slow
 def test_a_tally_that_comes_to_rest_is_shown():
     model = symsis.parse_model("I -> 2 I @ 0.5\nI -> D @ 1\nI = 10\nD = 0")
     assert symsis.equilibria(model, start={"I": 10}).points[-1].state == pytest.approx({"I": 0, "D": 20}, rel=1e-5)

@@ -26,6 +26,7 @@ def times(text, **values):
         ("crowded culture", {"b": 3, "c": "1/2"}),
     ],
 )
+@pytest.mark.slow
 def test_closed_forms_of_new_models_approach_the_exact_time_as_one_over_n(name, values):
     theory = derived(name)
     (regime,) = [

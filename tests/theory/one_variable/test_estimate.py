@@ -94,6 +94,7 @@ def test_a_start_just_below_a_saddle_may_reach_the_deeper_state():
     assert "near-saddle" in codes(row)
 
 
+@pytest.mark.slow
 def test_a_steep_change_of_a_rate_is_not_stepped_over():
     model = symsis.parse_model("S + I -> 2 I @ 2\nI -> S ; I*(1 + tanh(c*(I/N - 1/6))/4)")
     action, _ = quad(

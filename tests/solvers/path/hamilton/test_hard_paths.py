@@ -41,6 +41,7 @@ def test_six_stages_keep_the_action_of_sis():
     assert symsis.path(model).action == pytest.approx(math.log(3) - 1 + 1 / 3, rel=1e-7)
 
 
+@pytest.mark.slow
 def test_slow_turnover_against_its_adiabatic_limit():
     """The population first falls to n, at the cost of a Poisson law, and the infection then dies out as in SIS."""
     n = np.linspace(0.5, 1, 100_001)
