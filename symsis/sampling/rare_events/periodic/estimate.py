@@ -31,6 +31,8 @@ _FEWEST = 4
 """The fewest replicas from which an estimate is made when the time limit is reached."""
 _INFLATION = 3.0
 """About how many times larger the variance is than it would be if all walks were independent."""
+_SAMPLING_SHARE = 0.8
+"""The share of a time limit that the replicas get. The jackknife needs the rest, as it solves many chains."""
 _ATTEMPTS = 3
 _MAX_PILOT_GAP = 2.5
 """Five times the largest error of a pilot run. Replicas that end further from it have lost or found a pathway."""
@@ -148,7 +150,7 @@ def _sample(plan: CyclePlan, options: SamplingOptions) -> tuple[SampledEstimate,
     found, seeds = _PooledCycles(plan), (child(options.seed, k) for k in itertools.count())
     doing, judged = "forward flux sampling", _GROUPS
     options.watch.show(doing, 0)
-    with closing(options.pool.map(_cycle_replica, plan, seeds, options.watch)) as rows:
+    with closing(options.pool.map(_cycle_replica, plan, seeds, options.watch.share(_SAMPLING_SHARE))) as rows:
         for row in rows:
             found.add(row)
             if found.count >= judged:
