@@ -85,3 +85,9 @@ def test_a_stage_that_cannot_infect_is_no_other_route():
 def test_the_critical_size_inverts_the_time():
     found = symsis.critical_size(symsis.parse_model(SIS), VALUES, duration=6e25, method="wkb")["wkb"]
     assert found.size == 400  # the exact T there is 6.66e25, and each individual adds 16%
+
+
+def test_an_epidemic_that_burns_out_has_no_orbit():
+    sir = symsis.parse_model("S + I -> 2 I @ 2*(1 + cos(t)/2)\nI -> R @ 1")
+    with pytest.raises(symsis.NotApplicableError, match="no endemic orbit"):
+        symsis.extinction(sir, {"N": 30}, method="action")

@@ -94,6 +94,19 @@ class PeriodicPath:
         return self.course.hamiltonian.spread(self.course.points[1])
 
 
+def _require_balance(system: System) -> None:
+    """Refuse a model whose infection burns out whatever its rates, as in a closed SIR.
+
+    Over a period of an orbit the reactions cancel. A linear program seeks such a mix, in which the infected take part.
+    """
+    from scipy.optimize import linprog
+
+    changes = np.array(system.model.changes)
+    infected = changes[:, system.extinct_indices].any(axis=1)
+    if linprog(-1.0 * infected, A_eq=changes.T, b_eq=np.zeros(changes.shape[1]), bounds=(0, 1)).fun > -1e-9:
+        raise NotApplicableError("there is no endemic orbit, as no reactions make up for what the infection uses")
+
+
 def periodic_path(
     system: System, watch: Watch, start: Floats | None = None, time_budget: float | None = None
 ) -> PeriodicPath:
@@ -111,6 +124,7 @@ def periodic_path(
     reduced = essential(system)
     core, first = reduced.system, None if start is None else reduced.restricted(start)
     refuse_staircases(core.model, "the optimal path")
+    _require_balance(core)
     sized = any(core.model.reduced(term, densities=True).has(SIZE) for rate in core.model.large_n for term in rate)
     key = core.model, tuple(sorted(pair for pair in core.exact_values.items() if sized or pair[0] != SIZE.name))
     orbits = _remembered(key, lambda: landscape(core, watch, time_budget))
