@@ -4,8 +4,17 @@ import cmath
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
+from symsis.arrays import Floats, Ints
+
 PHASE_BINS = 12
 """The period is cut into so many equal parts: the months, if it is a year."""
+
+
+def phase_parts(times: Floats, period: float) -> Ints:
+    """Return the part of the period, as `Phases` counts them, in which each of these times falls."""
+    return np.minimum((times % period / period * PHASE_BINS).astype(np.int64), PHASE_BINS - 1)
 
 
 @dataclass(frozen=True)

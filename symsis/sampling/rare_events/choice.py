@@ -51,7 +51,7 @@ def plain_time(process: Process, options: SamplingOptions, within: float | None 
 
     Raises NotApplicableError if they are hopeless, or are predicted to take more than `within` seconds on one core.
     """
-    if process.system.in_time is not None:
+    if process.system.model.events or process.system.in_time is not None:
         return direct.timed_runs(process, options, within)
     if process.order_parameter_suffices:
         try:

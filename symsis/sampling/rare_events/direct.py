@@ -14,11 +14,11 @@ from symsis.arrays import Floats
 from symsis.caveats import Caveat
 from symsis.errors import MethodError, NotApplicableError
 from symsis.model.writing import state_text
-from symsis.phases import PHASE_BINS, Phases
+from symsis.phases import PHASE_BINS, Phases, phase_parts
 from symsis.sampling.options import SampledEstimate, SamplingOptions, Stop
 from symsis.sampling.processes.interface import ENDLESS, Process
 from symsis.sampling.rare_events.pilot import MAX_SECONDS, place_interfaces, trial_seconds
-from symsis.sampling.rare_events.trials import is_extinction, phase_parts, under_way
+from symsis.sampling.rare_events.trials import is_extinction, under_way
 from symsis.sampling.replicas import child, duration_text, run_once, widened
 
 HOPELESS = 3600.0

@@ -9,7 +9,6 @@ import numpy as np
 
 from symsis.arrays import Floats, Ints, Mask
 from symsis.errors import NotApplicableError
-from symsis.phases import PHASE_BINS
 from symsis.sampling.options import Stop
 from symsis.sampling.processes.interface import ENDLESS, Bound, Process, States, Walk, kernel_seed
 
@@ -34,11 +33,6 @@ def may_be_impossible(process: Process) -> str:
 def under_way(walk: Walk) -> Mask:
     """Mark the walkers that have neither reached the target nor been lost."""
     return (walk.order_parameters > 0) & (walk.order_parameters < math.inf)
-
-
-def phase_parts(times: Floats, period: float) -> Ints:
-    """Return the part of the period, as `Phases` counts them, in which each of these times falls."""
-    return np.minimum((times % period / period * PHASE_BINS).astype(np.int64), PHASE_BINS - 1)
 
 
 class Arrivals(NamedTuple):

@@ -25,10 +25,8 @@ def doubts_of_finite_mean(system: System, start: Ints, watch: Watch) -> tuple[Ca
         return ()
     sign = _drifting_rate(system, schedule) if schedule.settling is None else None
     if sign is None and (mixed := system.in_counts) is not None and unbounded_species(mixed):
-        typical = stand_ins(system).typical.in_counts
+        typical = mixed.frozen(_LATE[0]) if schedule.settling is None else stand_ins(system).typical.in_counts
         assert typical is not None
-        if schedule.settling is None:
-            typical = mixed.frozen(_LATE[0])
         try:
             refuse_explosion(typical, start, watch)
         except UncertainError:

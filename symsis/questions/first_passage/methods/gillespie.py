@@ -15,8 +15,5 @@ class Gillespie(Sampler):
 
     def estimate(self, process: Process, options: SamplingOptions, time_budget: float | None) -> SampledEstimate:
         from symsis.sampling.rare_events.choice import plain_time
-        from symsis.sampling.rare_events.direct import timed_runs
 
-        if process.system.model.events:
-            return timed_runs(process, options, time_budget)
         return plain_time(process, options, time_budget)

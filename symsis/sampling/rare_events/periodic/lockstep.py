@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from symsis.arrays import Floats
+from symsis.phases import phase_parts
 from symsis.sampling.packing import packed, unpacked
 from symsis.sampling.processes.interface import Coordinates, States, kernel_seed
 from symsis.sampling.rare_events.periodic.cycle_chain import FIRST_BIN, LOSS
-from symsis.sampling.rare_events.trials import Trials, phase_parts
+from symsis.sampling.rare_events.trials import Trials
 from symsis.sampling.rare_events.weighted_ensemble.flows import REACHED, Flows, pooled, totals
 from symsis.sampling.rare_events.weighted_ensemble.walkers import Labels, Walkers, joined, nearest
 from symsis_ext.bins import BinMapper, FlowTally, split_and_merge

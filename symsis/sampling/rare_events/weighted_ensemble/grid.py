@@ -10,7 +10,7 @@ import numpy as np
 
 from symsis.arrays import Floats, Ints, Mask
 from symsis.sampling.rare_events.weighted_ensemble.flows import totals
-from symsis.sampling.rare_events.weighted_ensemble.walkers import WeightedEnsemble, nearest
+from symsis.sampling.rare_events.weighted_ensemble.walkers import Labels, WeightedEnsemble, nearest
 
 MOST_POINTS = 2**24
 """The most points of the whole grid, of which only few are in use as bins."""
@@ -53,6 +53,17 @@ def halved(axis: Floats, gaps: Mask, unit: float) -> Floats:
     """Return the axis with a new milestone in the middle of these gaps, where they are wider than a step."""
     halves = np.diff(axis) // (2 * unit) * unit
     return np.unique(np.append(axis, (axis[:-1] + halves)[gaps]))
+
+
+def is_too_fine(axes: list[Floats], crowded: bool, needed: int | np.intp, capacity: int) -> bool:
+    """Whether the grid has too many points, or is `crowded` and the bins `needed` take most of the `capacity`."""
+    return (crowded and int(needed) > 0.6 * capacity) or math.prod(map(len, axes)) > MOST_POINTS / 4
+
+
+def axis_to_thin(points: Labels, residences: Floats) -> int:
+    """Choose the axis on which these bins use the most milestones, against how long a label there stays the same."""
+    used = np.array([len(np.unique(labels)) - 2 for labels in points.T[:-1]])
+    return int(np.argmax(used / np.append(2, np.maximum(residences[1:-1], 1))))
 
 
 def thinned(axis: Floats) -> Floats:

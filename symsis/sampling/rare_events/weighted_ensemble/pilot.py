@@ -240,9 +240,8 @@ class _BinPilot:
         """Refine the axes where the weight is steep or a label slow to change; coarsen one if bins are too many."""
         axes, residences = list(diagnostics.ensemble.axes), diagnostics.residences
         needed = np.count_nonzero(self._scores(diagnostics) > 3e-3)
-        if (crowded and needed > 0.6 * self.capacity) or math.prod(map(len, axes)) > grid.MOST_POINTS / 4:
-            used = np.array([len(np.unique(labels)) - 2 for labels in diagnostics.ensemble.points[kept].T[:-1]])
-            k = int(np.argmax(used / np.append(2, np.maximum(residences[1:-1], 1))))
+        if grid.is_too_fine(axes, crowded, needed, self.capacity):
+            k = grid.axis_to_thin(diagnostics.ensemble.points[kept], residences)
             axes[k] = grid.thinned(axes[k])
             self.tolerances[k] *= 1.7
             return axes

@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from symsis.arrays import Floats, Mask
-from symsis.phases import PHASE_BINS
+from symsis.phases import PHASE_BINS, phase_parts
 from symsis.solvers.master.timed.chain import TimedChain
 from symsis.solvers.master.timed.propagator import Propagator
 from symsis.solvers.master.transient.generator import LOST, TARGET
@@ -28,7 +28,7 @@ def logs_of(values: Floats | np.floating) -> Floats:
 
 def phase_bin(schedule: Schedule, time: float) -> int:
     """The part of the period in which this time falls, or 0 if the rates have no period."""
-    return int(time / schedule.period * PHASE_BINS) % PHASE_BINS if schedule.period else 0
+    return int(phase_parts(np.array(time), schedule.period)) if schedule.period else 0
 
 
 @dataclass(frozen=True)
