@@ -12,9 +12,9 @@ from scipy.sparse.csgraph import breadth_first_order
 
 from symsis.arrays import Floats, Ints, Mask
 from symsis.errors import MethodError
-from symsis.solvers.master.limits import MAX_STATES, WorkBudget
+from symsis.solvers.master.limits import MAX_STATES, SECONDS_PER_PRODUCT, WorkBudget
 from symsis.solvers.master.order import Layout, layouts, places
-from symsis.solvers.master.states import SECONDS_PER_PRODUCT, AbsorbingChain
+from symsis.solvers.master.states import AbsorbingChain
 from symsis_ext.master import BandedChain
 
 MAX_ITERATIONS = 5000

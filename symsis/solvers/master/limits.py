@@ -20,6 +20,9 @@ MAX_ENTRIES = 250_000_000
 CUT_OFF_TOLERANCE = 1e-9
 """A cut-off is raised until ln T and ln P change by less than this."""
 
+SECONDS_PER_STATE = 1e-6
+SECONDS_PER_PRODUCT = 5e-10
+
 _INSTEAD = "the methods that sample have no such limit"
 
 
@@ -63,6 +66,15 @@ class WorkBudget:
                 f"the master equation has {count} states and would take {seconds:.0f} s or more; "
                 "ask for it with --method exact"
             )
+
+    def foresee(self, states: float, levels: float, *, whole: bool = True) -> None:
+        """Refuse a chain before it is listed, from its number of states and the number of `levels` that they lie on.
+
+        A cut through it has about as many states as a level. Unless `whole`, there are more states to come.
+        """
+        width = states / levels
+        seconds = states * (SECONDS_PER_STATE + width * width * SECONDS_PER_PRODUCT)
+        self.admit(states, MAX_STATES, entries=states * width, seconds=seconds, at_least=not whole)
 
     def check(self, done: float | None = None) -> None:
         """Report the share that is `done`, and stop if the time is up."""

@@ -13,8 +13,6 @@ from symsis.solvers.master.region import count_ranges
 from symsis.systems.system import CountSystem, NodeSystem, System
 
 _CHUNK = 32768
-SECONDS_PER_STATE = 1e-6
-SECONDS_PER_PRODUCT = 5e-10
 
 
 @dataclass(frozen=True)
@@ -106,21 +104,11 @@ def _lattice(system: CountSystem, start: Ints, cut_off: Mapping[str, int], budge
         choices = np.maximum(np.floor(most + 1e-6) + 1 - least, 0)
         longest = max(longest, choices.max())
         if name == model.free[-1] or choices.sum() > MAX_STATES:
-            _admit(choices.sum(), longest if banded else choices.sum(), budget, whole=name == model.free[-1])
+            budget.foresee(choices.sum(), longest if banded else choices.sum(), whole=name == model.free[-1])
         parents = np.repeat(np.arange(len(points)), choices.astype(np.int64))
         values = least + np.arange(len(parents)) - (np.cumsum(choices) - choices).astype(np.int64)[parents]
         points, room = np.column_stack([points[parents], values]), room[parents] - values[:, None] * cost
     return points
-
-
-def _admit(states: float, levels: float, budget: WorkBudget, *, whole: bool = True) -> None:
-    """Refuse a chain that is too large, from its number of states and the number of `levels` that they lie on.
-
-    Its band is at least as wide as the mean number of states on a level. Unless `whole`, there are more states to come.
-    """
-    width = states / levels
-    seconds = states * (SECONDS_PER_STATE + width * width * SECONDS_PER_PRODUCT)
-    budget.admit(states, MAX_STATES, entries=states * width, seconds=seconds, at_least=not whole)
 
 
 def site_chain(system: NodeSystem, start: Ints, budget: WorkBudget, *, endless: bool = False) -> AbsorbingChain:
@@ -130,7 +118,7 @@ def site_chain(system: NodeSystem, start: Ints, budget: WorkBudget, *, endless: 
     """
     model, nodes = system.model, system.blocks
     kinds = len(model.species)
-    _admit(float(kinds**nodes) if nodes * math.log(kinds) < 700 else math.inf, nodes * (kinds - 1), budget)
+    budget.foresee(float(kinds**nodes) if nodes * math.log(kinds) < 700 else math.inf, nodes * (kinds - 1))
     strides = kinds ** np.arange(nodes)
     species = (np.arange(kinds**nodes)[:, None] // strides % kinds).astype(np.int8)
     counts = np.stack([(species == kind).sum(axis=1) for kind in range(kinds)], axis=1)

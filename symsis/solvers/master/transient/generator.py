@@ -10,8 +10,8 @@ from scipy.special import logsumexp
 
 from symsis.arrays import Floats, Ints
 from symsis.solvers.master.band import leading_to, logarithms, reached
-from symsis.solvers.master.limits import MAX_ENTRIES, MAX_STATES, WorkBudget
-from symsis.solvers.master.states import SECONDS_PER_PRODUCT, AbsorbingChain
+from symsis.solvers.master.limits import MAX_ENTRIES, MAX_STATES, SECONDS_PER_PRODUCT, WorkBudget
+from symsis.solvers.master.states import AbsorbingChain
 from symsis_ext.master import BandedChain
 
 TARGET, EDGE, LOST, UNDER_WAY = range(4)
