@@ -4,6 +4,7 @@ SYMSIS_SANITIZE=1 builds with bounds checks and the address and undefined-behavi
 """
 
 import os
+import re
 import sys
 from pathlib import Path
 
@@ -19,13 +20,25 @@ SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=undefined",
 FLAGS = ["-fno-math-errno", "-fno-trapping-math", "-ffp-contract=off"]
 
 
+def headers(source: Path) -> list[str]:
+    """The C headers that a kernel reads, itself or through its declarations and other headers."""
+    found, waiting = set(), [source, source.with_suffix(".pxd")]
+    while waiting:
+        if (file := waiting.pop()) not in found and file.exists():
+            found.add(file)
+            text = file.read_text(encoding="utf-8")
+            waiting += [KERNELS / name for name in re.findall(r'"(\w+\.(?:h|pxi))"', text)]
+            waiting += [KERNELS / f"{name}.pxd" for name in re.findall(r"symsis_ext\.(\w+) cimport", text)]
+    return sorted(str(file) for file in found if file.suffix == ".h")
+
+
 def extensions(sources: list[Path]) -> list[Extension]:
     modules = [
         Extension(
             f"symsis_ext.{source.stem}",
             [str(source)],
             include_dirs=[str(KERNELS)],
-            depends=[str(header) for header in sorted(KERNELS.glob("*.h"))],
+            depends=headers(source),
             extra_compile_args=[*FLAGS, *(["-O1", "-g", *SANITIZERS] if SANITIZE else ["-O3", "-g0"])],
             extra_link_args=SANITIZERS if SANITIZE else [],
         )
