@@ -29,6 +29,10 @@ class Stop(threading.Event):
         if self.is_set():
             raise CancelledError
 
+    def spend(self, seconds: float) -> None:
+        """Like `check`, after work of these nominal seconds. Only a replica with a share of the work counts them."""
+        self.check()
+
 
 Task = Callable[[Any, Any, Stop], Floats]
 """One replica: `task(shared, item, stop)`.
