@@ -20,7 +20,7 @@ FLOORS = {
     **dict.fromkeys(["solvers", "sampling", "report"], 3),
     **dict.fromkeys(["theory", "systems", "readers"], 2),
     **dict.fromkeys(["model", "contacts"], 1),
-    **dict.fromkeys(["arrays", "caveats", "errors", "files", "names", "phases", "version", "watch"], 0),
+    **dict.fromkeys(["arrays", "caveats", "errors", "files", "names", "phases", "version", "watch", "work"], 0),
 }
 
 

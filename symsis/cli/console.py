@@ -1,4 +1,4 @@
-"""What goes to standard error: remarks, warnings and progress."""
+"""What goes to standard error: remarks, warnings, progress and early rows."""
 
 import logging
 import sys
@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
 _DELAY = 1.5
 """Seconds before anything is shown."""
+_ROW_DELAY = 1.0
+"""Seconds before finished rows are shown. A command that ends sooner shows only its report."""
 _LINE_INTERVAL = 10.0
 """Seconds between lines of progress where standard error is no terminal."""
 
@@ -54,12 +56,32 @@ def remarks() -> Iterator[None]:
 
 
 class ProgressDisplay:
-    """A `Progress` that shows a bar on a terminal, and elsewhere a line now and then. Quick runs show nothing."""
+    """A `Progress` that shows a bar on a terminal, and elsewhere a line now and then. Quick runs show nothing.
+
+    It is also a `RowDisplay`: rows that are finished go to standard error while slower methods run.
+    """
 
     def __init__(self) -> None:
         self._due = time.monotonic() + _DELAY
         self._bar: Progress | None = None
         self._lock = threading.Lock()
+        self._rows_due, self._rows = time.monotonic() + _ROW_DELAY, list[str]()
+        self._timer: threading.Timer | None = None
+
+    def early_row(self, text: str) -> None:
+        """Show a row soon, unless the report comes first."""
+        with self._lock:
+            self._rows.append(text)
+            if self._timer is None:
+                self._timer = threading.Timer(max(self._rows_due - time.monotonic(), _ROW_DELAY / 4), self._show_rows)
+                self._timer.daemon = True
+                self._timer.start()
+
+    def _show_rows(self) -> None:
+        with self._lock:
+            for text in self._rows:
+                say(text)  # while there is a bar, Rich puts this above it
+            self._rows, self._timer = [], None
 
     def __call__(self, doing: str, done: float | None) -> None:
         if time.monotonic() < self._due:
@@ -91,6 +113,8 @@ class ProgressDisplay:
 
     def __exit__(self, *_: object) -> None:
         with self._lock:
-            self._due = float("inf")
+            self._due, self._rows = float("inf"), []
+            if self._timer is not None:
+                self._timer.cancel()
             if self._bar is not None:
                 self._bar.stop()

@@ -105,6 +105,11 @@ class Answers(NamedTuple, Generic[Answer]):
     """False if a method that was asked for by name failed."""
 
 
+def in_turn(methods: Sequence[M]) -> list[M]:
+    """Return the methods in the order in which they run, with the samplers last."""
+    return sorted(methods, key=lambda method: method.samples)
+
+
 def run_methods(
     methods: Sequence[M],
     run: Callable[[M, Watch], Answer],
@@ -121,7 +126,7 @@ def run_methods(
     found: dict[str, Answer] = {}
     errors: dict[str, NotApplicableError | MethodError] = {}
     late: dict[str, bool] = {}
-    ordered = sorted(methods, key=lambda method: method.samples)
+    ordered = in_turn(methods)
     for k, method in enumerate(ordered):
         name, clock = method.name, watch.share(1 / (len(ordered) - k)) if method.samples else watch
         try:

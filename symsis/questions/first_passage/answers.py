@@ -9,14 +9,15 @@ from symsis.contacts.classes import Classes
 from symsis.errors import NotApplicableError
 from symsis.questions.first_passage.methods import METHODS
 from symsis.questions.first_passage.problem import ExtinctionMethod, Problem
-from symsis.questions.first_passage.result import ExtinctionTime, PassageTime
-from symsis.questions.methods import run_methods
+from symsis.questions.first_passage.result import ExtinctionTime, PassageTime, row_text
+from symsis.questions.first_passage.shares import share_for
+from symsis.questions.methods import in_turn, run_methods
 from symsis.questions.setup import ModelLike, Start, Values, Workers, chosen_seed, sampling_options, set_up
 from symsis.solvers.master.limits import UncertainError
 from symsis.watch import Watch
 
 QUICK = 10.0
-"""A method that was not asked for by name runs if it is foreseen to take fewer seconds than this, on one core."""
+"""The nominal seconds that a method may foresee if it was not named, unless `shares` gives it a share of its own."""
 
 
 class Findings(NamedTuple):
@@ -60,12 +61,16 @@ def answered(problem: Problem, methods: Sequence[ExtinctionMethod]) -> Findings:
     def run(each: ExtinctionMethod, clock: Watch) -> ExtinctionTime:
         each.require_rates(problem.system)
         problem.require_finite_mean()
-        row = each.run(problem, clock)
+        with share_for(each, problem):
+            row = each.run(problem, clock)
         if not (problem.system.target.is_extinction or isinstance(row, PassageTime)):
             raise NotApplicableError("it serves for extinction alone")
+        problem.earlier[each] = row
+        if each is not last and (by_name or not each.adds_nothing(row)):
+            problem.watch.show_row(row_text(row))
         return row
 
-    by_name = problem.time_budget is None
+    by_name, last = problem.time_budget is None, in_turn(methods)[-1]
     # A proof that the mean is infinite refutes the other methods' answers too.
     found, left_out, complete = run_methods(methods, run, problem.watch, by_name=by_name, fatal=(UncertainError,))
     if not by_name:

@@ -1,10 +1,11 @@
 """What the methods of `extinction` and `passage` are given, and what each of them must provide."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, TypeVar, cast
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, cast
 
 from symsis.arrays import Ints
 from symsis.errors import InputError, MethodError, NotApplicableError
@@ -12,9 +13,11 @@ from symsis.model.symbols import SIZE
 from symsis.questions.first_passage.result import ExtinctionTime, PassageTime
 from symsis.questions.methods import Method
 from symsis.questions.setup import Setup, own_stream
+from symsis.sampling.metering import MeteredPool
 from symsis.sampling.options import SamplingOptions
 from symsis.systems.system import System
 from symsis.watch import Watch
+from symsis.work import OverrunError
 
 if TYPE_CHECKING:
     from symsis.sampling.processes.interface import Process
@@ -23,6 +26,13 @@ Shared = TypeVar("Shared")
 
 _QUICK_DIMENSION = 12
 """The most variables for which the prefactor is found without being asked for by name."""
+
+
+class KnownTime(NamedTuple):
+    """A reliable row, and the rank of its method."""
+
+    rank: int
+    row: ExtinctionTime
 
 
 @dataclass
@@ -36,11 +46,13 @@ class Problem:
     watch: Watch
     sampling: SamplingOptions
     time_budget: float | None
-    """A method declines if it foresees more seconds than this on one core. It is None if the user named the methods."""
+    """A method declines if it foresees more nominal seconds than this. It is None if the user named the methods."""
     counting: bool
     """Whether any of the methods needs the start in whole counts."""
     notes: list[str] = field(default_factory=list)
     """A method may add remarks for the reader here."""
+    earlier: "dict[ExtinctionMethod, ExtinctionTime]" = field(default_factory=dict, init=False)
+    """The rows that are finished. A method may foresee its cost from them, but its answer owes them nothing."""
     _done: dict[object, Any] = field(default_factory=dict, init=False)
 
     @property
@@ -73,6 +85,18 @@ class Problem:
             return None
 
     @property
+    def best_earlier(self) -> KnownTime | None:
+        """The finished row with the most trusted time, if any is reliable."""
+        known = [KnownTime(m.rank, row) for m, row in self.earlier.items() if m.rank is not None and row.reliable]
+        return min(known, key=lambda each: each.rank, default=None)
+
+    @property
+    def barrier(self) -> float:
+        """N·S by the finished rows that are reliable, or 0 if they know of no barrier."""
+        actions = [row.action for row in self.earlier.values() if row.reliable and row.action is not None]
+        return self.system.size * min(actions, default=0.0)
+
+    @property
     def seed(self) -> int:
         return cast(int, self.sampling.seed.entropy)
 
@@ -97,7 +121,7 @@ class Problem:
         if work not in self._done:
             try:
                 self._done[work] = work(self)
-            except (NotApplicableError, MethodError) as error:
+            except (NotApplicableError, MethodError, OverrunError) as error:
                 self._done[work] = error
         if isinstance(self._done[work], Exception):
             raise self._done[work]
@@ -132,7 +156,8 @@ class Problem:
 
     def options(self, method: Method, watch: Watch) -> SamplingOptions:
         """Return the target error, the workers, and this method's own stream of the seed."""
-        return own_stream(self.sampling, method.name, watch)
+        options = own_stream(self.sampling, method.name, watch)
+        return options if math.isinf(watch.meter.limit) else replace(options, pool=MeteredPool(options.pool))
 
     def require_finite_mean(self) -> None:
         """Refuse extinction if the infection can come to stay for ever, so that T is infinite.

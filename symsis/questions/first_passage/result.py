@@ -58,6 +58,20 @@ class PassageTime(ExtinctionTime):
         return None if self.log_probability is None else math.exp(self.log_probability)
 
 
+def row_text(row: ExtinctionTime) -> str:
+    """Write a row on one line, as in "ffs: ln T = 9.22 ± 0.048", to be shown before the table is complete."""
+
+    def estimate(name: str, value: float | None, stderr: float | None) -> list[str]:
+        error = f" ± {stderr:.2g}" if stderr else ""
+        return [] if value is None else [f"{name} = {rounded(value, stderr):.9g}{error}"]
+
+    parts = estimate("ln T", row.log_time, row.stderr) or estimate("S", row.action, None)
+    if isinstance(row, PassageTime):
+        parts += estimate("ln P", row.log_probability, row.log_probability_stderr)
+    doubts = dict.fromkeys(caveat.code for caveat in row.caveats if caveat.serious)
+    return f"{row.method}: {', '.join(parts)}" + (f" (unreliable: {', '.join(doubts)})" if doubts else "")
+
+
 def as_passage(row: ExtinctionTime, *, certain: bool) -> PassageTime:
     """Give a method's row the type that `passage` returns. With `certain`, the target is known to be reached."""
     passage = PassageTime(**vars(row))

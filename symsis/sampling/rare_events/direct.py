@@ -60,6 +60,19 @@ def log_seconds(process: Process, options: SamplingOptions, log_events: float, l
     return log_events + math.log(process.event_seconds * runs) + _log_variance(log_rarity)
 
 
+def least_log_seconds(process: Process, error: float, log_time: float) -> float:
+    """Return ln of the seconds that direct runs take at least, if they stay e^`log_time` in the long-lived state.
+
+    A short walk shows the rate of events there. It is halved, as a run may stay longer where the rate is lower.
+    """
+    rng = np.random.default_rng(0)
+    walk = process.walk(process.established(_PROBES, rng), 0, math.inf, rng, Stop(), 1000)
+    if not walk.events:
+        return -math.inf
+    runs = max(error**-2, _MIN_RUNS)
+    return log_time + math.log(walk.events / walk.times.sum() / 2 * process.event_seconds * runs)
+
+
 def predicted_runs(
     process: Process,
     options: SamplingOptions,
@@ -85,7 +98,7 @@ def direct_runs(process: Process, options: SamplingOptions, within: float | None
     """Estimate ln T by direct runs where no long-lived state is known. A few trial runs first show their cost."""
     seconds = MAX_SECONDS / 10 if within is None else within / 4
     shared = process, int(seconds / _PROBES / process.event_seconds) + 1
-    events, variance = run_once(_probe, shared, child(options.seed, 0, 1), options, "pilot run").tolist()
+    events, variance = _probed(*shared, options, within)
     _refuse_if_hopeless(process, math.log(trial_seconds(process, events) * variance), options, within, "about")
     return _sample(process, options, events, variance, 1)
 
@@ -103,7 +116,7 @@ def timed_runs(
     if quick:
         seconds *= 8 * _PROBES * min(options.error, 0.05) ** 2
     limit = int(max(seconds, 0.1) / _PROBES / process.event_seconds) + 1
-    events, variance = run_once(_probe, (process, limit), child(options.seed, 0, 1), options, "pilot run").tolist()
+    events, variance = _probed(process, limit, options, within)
     _refuse_if_hopeless(process, math.log(trial_seconds(process, events) * variance), options, within, "about")
     estimate = _sample(process, options, events, variance, 1, limit)
     if estimate.stopped == "time limit":
@@ -124,19 +137,32 @@ def _outlasting(shared: tuple[Process, int], seed: np.random.SeedSequence, stop:
             walk = sequel.walk(sequel.initial(_PROBES // 2, rng), 0, math.inf, rng, stop, limit)
         except NotApplicableError:  # they explode, or never end
             return np.ones(1)
+        stop.spend(walk.events * sequel.event_seconds)
         if under_way(walk).mean() >= 0.5:
             return np.ones(1)
     return np.zeros(1)
 
 
+def _probed(process: Process, limit: int, options: SamplingOptions, within: float | None) -> tuple[float, float]:
+    """Return the mean events of a run and the relative variance of its time, or refuse runs beyond the `limit`."""
+    found = run_once(_probe, (process, limit), child(options.seed, 0, 1), options, "pilot run").tolist()
+    if not found:
+        ended = "died out" if is_extinction(process) else "ended"
+        advice = "" if within is None else "; --method gillespie waits longer"
+        raise NotApplicableError(
+            f"direct runs would take too long: some had not {ended} after {limit:.1e} events{advice}"
+        )
+    return found[0], found[1]
+
+
 def _probe(shared: tuple[Process, int], seed: np.random.SeedSequence, stop: Stop) -> Floats:
-    """Make a few runs. Return the mean events of a run, and the relative variance of its time."""
+    """Make a few runs. Return the two numbers of `_probed`, or none if a run has met the limit on its events."""
     process, limit = shared
     rng = np.random.default_rng(seed)
     walk = process.walk(process.initial(_PROBES, rng), 0, math.inf, rng, stop, limit)
+    stop.spend(walk.events * process.event_seconds)
     if under_way(walk).any():
-        ended = "died out" if is_extinction(process) else "ended"
-        raise NotApplicableError(f"direct runs would take too long: some had not {ended} after {limit:.1e} events")
+        return np.empty(0)
     return np.array([walk.events / _PROBES, walk.times.var() / walk.times.mean() ** 2 + 1e-3])
 
 
@@ -190,6 +216,10 @@ def _sample(
     first = min(max(0.5 / run_seconds, 1), largest)
     most = int(min(max(_PATIENCE * events * variance, 1 / process.event_seconds, patience or 0), ENDLESS))
     limit = [] if certain and patience is None else [most]
+    if math.isfinite(allowed := options.watch.meter.remaining):
+        # A batch is charged only when it ends. So the first are small, and no run may take more than all is allowed.
+        first, largest = min(first, _PROBES), min(largest, max(allowed / 8 / run_seconds, 1))
+        limit = [min([*limit, int(allowed / process.event_seconds) + 1])]
     sizes = (int(min(first * 2 ** min(k // 2, 30), largest)) for k in itertools.count())
     batches = ((child(options.seed, 1, k), size, *limit) for k, size in enumerate(sizes))
     sums = np.zeros(5 + PHASE_BINS)
@@ -251,6 +281,7 @@ def _batch(process: Process, item: tuple[np.random.SeedSequence, *tuple[int, ...
     rng = np.random.default_rng(seed)
     states = process.initial(runs, rng)
     walk = process.walk(states, 0, math.inf, rng, stop, *limit)
+    stop.spend(runs * trial_seconds(process, walk.events / runs))
     if (going := under_way(walk)).any():
         where = state_text(process.system.model.species, process.counts(states[going])[0])
         raise NotApplicableError(

@@ -1,6 +1,9 @@
 """The method `gillespie`."""
 
+import math
+
 from symsis.questions.first_passage.methods.sampler import Sampler
+from symsis.questions.first_passage.problem import Problem
 from symsis.sampling.options import SampledEstimate, SamplingOptions
 from symsis.sampling.processes.interface import Process
 
@@ -12,6 +15,21 @@ class Gillespie(Sampler):
     summary = "direct runs"
     timed = True
     follows_events = True
+
+    def least_log_seconds(self, problem: Problem) -> float:
+        """Behind a barrier, a run spends nearly all of T in the long-lived state, at that state's rate of events."""
+        from symsis.sampling.rare_events.direct import least_log_seconds
+
+        if problem.best_earlier is None or problem.barrier < 2 or problem.system.in_time is not None:
+            return -math.inf
+        times = [row.log_time for method, row in problem.earlier.items() if method.rank is not None]
+        return least_log_seconds(problem.process, problem.sampling.error, min(t for t in times if t is not None))
+
+    def too_slow(self, cost: str, log_seconds: float) -> str:
+        from symsis.sampling.rare_events.direct import HOPELESS
+
+        advice = "use --method ffs" if log_seconds > math.log(HOPELESS) else "ask for them with --method gillespie"
+        return f"direct runs would take {cost}; {advice}"
 
     def estimate(self, process: Process, options: SamplingOptions, time_budget: float | None) -> SampledEstimate:
         from symsis.sampling.rare_events.choice import plain_time

@@ -1,12 +1,15 @@
 """What the methods that simulate have in common."""
 
+import math
 from abc import abstractmethod
 
+from symsis.errors import NotApplicableError
 from symsis.questions.comparison import sampled_caveats
 from symsis.questions.first_passage.problem import ExtinctionMethod, Problem
 from symsis.questions.first_passage.result import ExtinctionTime
 from symsis.sampling.options import SampledEstimate, SamplingOptions
 from symsis.sampling.processes.interface import Process
+from symsis.sampling.replicas import duration_text
 from symsis.watch import Watch
 
 
@@ -20,10 +23,23 @@ class Sampler(ExtinctionMethod):
     def estimate(self, process: Process, options: SamplingOptions, time_budget: float | None) -> SampledEstimate:
         """Return ln T with its standard error, or decline if that is foreseen to exceed the time budget."""
 
+    def least_log_seconds(self, problem: Problem) -> float:
+        """Return ln of the nominal seconds that it needs at least, as far as the finished rows tell."""
+        return -math.inf
+
+    def too_slow(self, cost: str, log_seconds: float) -> str:
+        """Word the refusal of work that has this foreseen `cost`."""
+        return f"it would take {cost}; ask for it with --method {self.name}"
+
     def run(self, problem: Problem, watch: Watch) -> ExtinctionTime:
         from symsis.solvers.certainty.doubts import doubts_of_finite_mean
 
-        doubts = doubts_of_finite_mean(problem.system, problem.living_start(), watch)
+        start = problem.living_start()
+        if problem.time_budget is not None and (least := self.least_log_seconds(problem)) > math.log(
+            problem.time_budget
+        ):
+            raise NotApplicableError(self.too_slow(f"more than {duration_text(least)} on one core", least))
+        doubts = doubts_of_finite_mean(problem.system, start, watch)
         estimate = self.estimate(problem.process, problem.options(self, watch), problem.time_budget)
         problem.notes += [f"{self.name}: {estimate.note}"] if estimate.note else []
         row = ExtinctionTime(
