@@ -14,7 +14,7 @@ from symsis.work import OverrunError
 _WHOLE = 5.0
 """The work of a whole table."""
 _LEAST = 0.8
-"""What a method gets however much the others have taken, and all that a sampler gets beside an exact or sampled time."""
+"""What a method gets however much the others have taken, and all for a sampler beside an exact or sampled time."""
 _BESIDE_THEORY = 2.0
 """The most for a sampler if the theory has given a reliable time."""
 _UNSAMPLED = 3.0
@@ -36,7 +36,7 @@ def _share(method: ExtinctionMethod, problem: Problem) -> float:
 
 @contextmanager
 def share_for(method: ExtinctionMethod, problem: Problem) -> Iterator[None]:
-    """Give a method its share as `problem.time_budget`, and leave it out if it overruns. Named methods have no limit."""
+    """Give a method its share as `problem.time_budget`, and leave it out if it overruns. A named one has no limit."""
     if (usual := problem.time_budget) is None:
         yield
         return

@@ -10,11 +10,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from symsis.arrays import Floats, Ints, Mask
-from symsis.errors import MethodError, NotApplicableError
+from symsis.errors import MethodError
 from symsis.sampling.options import SamplingOptions, Stop
 from symsis.sampling.processes.interface import Process, States
 from symsis.sampling.rare_events.interfaces import Interfaces, Stage
-from symsis.sampling.rare_events.trials import MAX_DEPTH, Arrivals, Trials, is_extinction, may_be_impossible
+from symsis.sampling.rare_events.trials import (
+    MAX_DEPTH,
+    Arrivals,
+    SlowPilotError,
+    Trials,
+    is_extinction,
+    may_be_impossible,
+)
 from symsis.sampling.replicas import child, run_once
 
 WALKERS = 64
@@ -71,7 +78,7 @@ class _InterfacePilot(Trials):
         super().spend(events)
         self.spent += 1e-4 + events * self.process.event_seconds
         if self.spent > self.seconds:
-            raise NotApplicableError(f"even its pilot run would take more than {self.seconds:g} s")
+            raise SlowPilotError.of(self.seconds)
 
     @property
     def _basin(self) -> str:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, NoReturn
+from typing import NamedTuple, NoReturn, Self
 
 import numpy as np
 
@@ -14,10 +14,20 @@ from symsis.sampling.processes.interface import ENDLESS, Bound, Process, States,
 
 MAX_DEPTH = 60
 """No trial is left after so many rounds of pruning, so a crossing need not know the interfaces further back."""
+_CALL_SECONDS = 3e-5
+"""The cost of one call of a kernel besides its events."""
 
 
 class TrappedError(NotApplicableError):
     """A walker is lost, or stays between two interfaces for far longer than the long-lived state takes to relax."""
+
+
+class SlowPilotError(NotApplicableError):
+    """A pilot run has used up the work that it was allowed."""
+
+    @classmethod
+    def of(cls, seconds: float, why: str = "") -> Self:
+        return cls(f"even its pilot run would take more than {seconds:.3g} s{why}")
 
 
 def is_extinction(process: Process) -> bool:
@@ -81,9 +91,9 @@ class Trials:
         return walk
 
     def spend(self, events: int) -> None:
-        """Count the events of one call of a kernel, and stop if the replica has been cancelled."""
+        """Count the events of one call of a kernel, and stop if the replica has been cancelled or has overrun."""
         self.events += events
-        self.stop.check()
+        self.stop.spend(_CALL_SECONDS + events * self.process.event_seconds)
 
     def leave(self, states: States, low: float, high: float) -> Walk:
         """Move the walkers until all have left the bounds. Raise TrappedError if one is lost or meets the limit."""

@@ -32,6 +32,7 @@ class Sampler(ExtinctionMethod):
         return f"it would take {cost}; ask for it with --method {self.name}"
 
     def run(self, problem: Problem, watch: Watch) -> ExtinctionTime:
+        from symsis.sampling.rare_events.trials import SlowPilotError
         from symsis.solvers.certainty.doubts import doubts_of_finite_mean
 
         start = problem.living_start()
@@ -40,7 +41,12 @@ class Sampler(ExtinctionMethod):
         ):
             raise NotApplicableError(self.too_slow(f"more than {duration_text(least)} on one core", least))
         doubts = doubts_of_finite_mean(problem.system, start, watch)
-        estimate = self.estimate(problem.process, problem.options(self, watch), problem.time_budget)
+        try:
+            estimate = self.estimate(problem.process, problem.options(self, watch), problem.time_budget)
+        except SlowPilotError as error:
+            if problem.time_budget is None:
+                raise
+            raise SlowPilotError(f"{error}; ask for it with --method {self.name}") from None
         problem.notes += [f"{self.name}: {estimate.note}"] if estimate.note else []
         row = ExtinctionTime(
             self.name,

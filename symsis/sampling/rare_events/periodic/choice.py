@@ -17,6 +17,7 @@ from symsis.sampling.rare_events.periodic.first_look import first_look
 from symsis.sampling.rare_events.periodic.lockstep import CyclicEnsemble
 from symsis.sampling.rare_events.periodic.pilot import CyclePilotInput, Findings, cycle_pilot
 from symsis.sampling.rare_events.pilot import MAX_SECONDS
+from symsis.sampling.rare_events.trials import SlowPilotError
 from symsis.sampling.replicas import child, duration_text, run_once
 
 _QUICK = 10.0
@@ -48,11 +49,10 @@ def split_time(
     row = run_once(cycle_pilot, given, child(options.seed, 0, 5), options, "pilot run")
     if len(row) == 1:
         why = "" if row[0] < 0 else f", as {coordinates.names[int(row[0])]} changes so seldom"
-        hint = "" if within is None else "; ask for it with --method ffs"
         if within is None and not always:
             with suppress(NotApplicableError):
                 return replace(direct.timed_runs(process, options, None), note=not_rare(process))
-        raise NotApplicableError(f"even its pilot run would take more than {seconds:.2g} s{why}{hint}")
+        raise SlowPilotError.of(seconds, why)
     numbers, row = unpacked(row)
     found = Findings(*numbers.tolist())
     plan = cycle_plan(process, coordinates, CyclicEnsemble.unpacked(row, look.sample), found, options.error)

@@ -135,6 +135,7 @@ class Lockstep:
         walk = trials.process.advance(states, now, now + cycle.step, trials.rng, trials.stop)
         trials.spend(walk.events)
         seconds = _STEP_SECONDS + len(bins) * _WALK_SECONDS + states.nbytes * _BYTE_SECONDS
+        trials.stop.spend(seconds)
         seconds += walk.events * trials.process.event_seconds
         self.seconds += seconds
         self._spend(seconds)

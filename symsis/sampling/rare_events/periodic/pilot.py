@@ -148,6 +148,7 @@ class _CyclePilot:
             flows = lockstep.run(cycles, rough)
             losses = self._guessed_losses(flows, lockstep.walkers, len(lockstep.points))
             chain = CycleChain(pooled(flows, losses), steps, lockstep.points)
+            self.trials.stop.spend(3 * chain.seconds)
             self._spend(3 * chain.seconds)
             guidance, answer = Guidance(chain, self.entries), chain.answer()
             guessed = max(answer.guessed, 5 * guidance.pull(losses))

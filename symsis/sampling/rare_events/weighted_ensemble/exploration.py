@@ -9,16 +9,18 @@ from symsis.arrays import Floats
 from symsis.sampling.processes.interface import Coordinates, Process, States
 from symsis.sampling.rare_events.trials import Trials
 from symsis.sampling.rare_events.weighted_ensemble.thinning import Branches
-from symsis.sampling.rare_events.weighted_ensemble.walkers import Propagator, Walkers, WeightedEnsemble, joined
-
-_WALK_SECONDS = 1.5e-7
-_STEP_SECONDS = 1.5e-4
-_BYTE_SECONDS = 4e-9
+from symsis.sampling.rare_events.weighted_ensemble.walkers import (
+    Propagator,
+    Walkers,
+    WeightedEnsemble,
+    handling_seconds,
+    joined,
+)
 
 
 def step_seconds(process: Process, states: States, events: float) -> float:
     """Predict the seconds of one step of all these walkers, which together make so many events."""
-    return _STEP_SECONDS + len(states) * _WALK_SECONDS + states.nbytes * _BYTE_SECONDS + events * process.event_seconds
+    return handling_seconds(states) + events * process.event_seconds
 
 
 class PilotPropagator(Propagator):

@@ -133,6 +133,7 @@ class _BinPilot:
             seconds = (self.seconds - started) / steps
             grown = propagator.ensemble if self.search is None else propagator.with_starts()
             chain = self._chain(record.flows, grown)
+            self.trials.stop.spend(chain.seconds)
             self._spend(chain.seconds)
             # The basis states add a tenth to T, so that they are explored even if no run from the start gets there.
             sources = np.append(

@@ -3,12 +3,11 @@
 import math
 from dataclasses import dataclass
 
-from symsis.errors import NotApplicableError
 from symsis.sampling.options import SamplingOptions
 from symsis.sampling.packing import unpacked
 from symsis.sampling.processes.interface import CoordinateProcess, Coordinates
 from symsis.sampling.rare_events.pilot import MAX_SECONDS
-from symsis.sampling.rare_events.trials import is_extinction
+from symsis.sampling.rare_events.trials import SlowPilotError, is_extinction
 from symsis.sampling.rare_events.weighted_ensemble.exploratory_runs import explore
 from symsis.sampling.rare_events.weighted_ensemble.layout import BinLayout, Rivalry
 from symsis.sampling.rare_events.weighted_ensemble.pilot import PilotInput, pilot
@@ -74,6 +73,6 @@ def prepare(process: CoordinateProcess, options: SamplingOptions, within: float 
     events, slow = row.astype(int).tolist()
     if math.isinf(longest):
         why = "" if slow < 0 else f", as {coordinates.names[slow]} changes so seldom"
-        raise NotApplicableError(f"even its pilot run would take more than {seconds:g} s{why}")
+        raise SlowPilotError.of(seconds, why)
     usual = max(float(seen.lifetimes[0]), 1)
     return Preparation(process, coordinates, left_out, None, math.log(usual), math.log(longest / usual / share), events)

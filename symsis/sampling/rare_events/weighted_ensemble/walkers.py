@@ -77,6 +77,11 @@ class Record(NamedTuple):
     """The same for the weight that was lost."""
 
 
+def handling_seconds(states: States) -> float:
+    """Predict the seconds of one step of all these walkers, besides their events."""
+    return 1.5e-4 + len(states) * 1.5e-7 + states.nbytes * 4e-9
+
+
 def nearest(axes: tuple[Floats, ...], positions: Floats) -> Labels:
     """Return the labels of the nearest milestones; for the order parameter, the nearest of those above 0."""
     labels = [
@@ -130,6 +135,7 @@ class Propagator:
             ancestors = np.append(self._ancestors, born[len(self._ancestors) :])
             ancestors, self._born = np.where(self._modal_bins[walkers.bins], born, ancestors), self._born + len(born)
             counted = self._counted(walkers)
+            self.trials.stop.spend(handling_seconds(walkers.states))
             walk, share = self._walk(walkers)
             unfinished.append(share)
             labels, bins = walkers.labels.take(walk.walkers, axis=0), walkers.bins[walk.walkers]
