@@ -1,4 +1,4 @@
-"""The mean time spent in each state of an absorbing chain, by Gaussian elimination in a band.
+"""The mean time spent in each state of an absorbing chain, by Gaussian elimination.
 
 The elimination is that of Grassmann, Taksar and Heyman (Oper. Res. 33, 1107, 1985). It never subtracts, so it loses no
 digits however long the time to the target is, and however unlikely the target.
@@ -12,17 +12,12 @@ from scipy.sparse.csgraph import breadth_first_order
 
 from symsis.arrays import Floats, Ints, Mask
 from symsis.errors import MethodError
-from symsis.solvers.master.limits import MAX_STATES, SECONDS_PER_PRODUCT, WorkBudget
-from symsis.solvers.master.order import Layout, layouts, places
+from symsis.solvers.master.factors import Factors
+from symsis.solvers.master.limits import WorkBudget
+from symsis.solvers.master.order import Fronts
 from symsis.solvers.master.states import AbsorbingChain
-from symsis_ext.master import BandedChain
 
 MAX_ITERATIONS = 5000
-_NARROW = 2e6, 30
-"""A band gets wide numbers at once if its elimination takes fewer products than these, in all or for each state."""
-_LOG_SAFE_EVENTS = 600
-"""Doubles drop any path with a chance below about e⁻⁷⁰⁰. That is harmless if ln(events in a run / P) is below this."""
-_WIDE_COST = 10
 _TOLERANCE = 1e-10
 _VANISHED = np.log(1e-30)
 
@@ -63,9 +58,8 @@ def leading_to(chain: AbsorbingChain, target: int, among: Mask) -> Ints:
 class Elimination:
     """The factorised master equation on the states of `order`, from each of which the target can be reached.
 
-    `order` lists the states by falling distance from the target. That gives each state a transition to a later one, so
-    that no pivot is small. An order with a narrower band is used instead where doubles prove to be enough. Of the
-    chain's transitions to any other state, those marked `losing` end a run without success, and the rest are left out.
+    Of the chain's transitions to any other state, those marked `losing` end a run without success, and the rest are
+    left out.
 
     Attributes
     ----------
@@ -83,18 +77,27 @@ class Elimination:
         ln of the probability of reaching the target, and of the mean time to it among the runs that do.
     log_weights
         ln of the mean time that those runs spend in each state.
+    seconds
+        The foreseen time of this work on one core, with the listing of the states.
     """
 
     def __init__(self, chain: AbsorbingChain, order: Ints, budget: WorkBudget, losing: Mask | None = None) -> None:
-        self._budget, choices = budget, layouts(chain, order)
-        by_distance = next(choices)
-        wide = by_distance.work[-1] < max(_NARROW[0], _NARROW[1] * len(order))
-        narrowest = min([by_distance, *choices], key=lambda layout: layout.work[-1])
-        self._factorise(chain, by_distance if wide else narrowest, losing, wide=bool(wide))
-        if not (wide or self._is_safe()):
-            del self._band  # its memory
-            self._factorise(chain, by_distance, losing, wide=True)
-        _finite(self.log_times)
+        self.order = np.sort(order)  # the states of a separator then lie side by side, and so do their exponents
+        size, numbers = len(order), np.full(len(chain.counts) + 3, -1)
+        self.counts, numbers[self.order] = chain.counts[self.order], np.arange(size)
+        self.log_start = np.where(chain.start[self.order], -np.log(chain.start.sum()), -np.inf)
+        sources, targets = numbers[chain.sources], numbers[chain.targets]
+        arriving, staying = (sources >= 0) & (chain.targets == len(chain.counts)), (sources >= 0) & (targets >= 0)
+        self.exits, self.losses = (
+            np.bincount(sources[each], chain.rates[each], size).astype(float)
+            for each in (arriving, (sources >= 0) & (False if losing is None else losing))
+        )
+        self.sources, self.targets, self.rates = sources[staying], targets[staying], chain.rates[staying]
+        del sources, targets  # their memory
+        fronts = Fronts(self.counts, self.sources, self.targets, self.rates, budget.check)
+        self._classes, self.seconds = fronts.classes, fronts.cost.seconds
+        self._factors = Factors(fronts, self.exits + self.losses, budget)
+        self.log_times = self.log_occupation(self.log_start)
         self.log_weights, self.log_probability = self.log_times, 0.0
         if (missing := 1 - chain.start[self.order].sum() / chain.start.sum()) or self.losses.any():
             won, lost = (log_sum(self.log_times + logarithms(rates)) for rates in (self.exits, self.losses))
@@ -103,44 +106,16 @@ class Elimination:
             self.log_weights = self.log_times + self.log_reward(logarithms(self.exits)) - won
         self.log_time = log_sum(self.log_weights)
 
-    def _is_safe(self) -> bool:
-        """Whether the paths that doubles have dropped are too unlikely to matter, however often they are tried."""
-        leaving = np.bincount(self.sources, self.rates, len(self.counts)) + self.exits + self.losses
-        log_events = self._band.log_reward(np.log(np.maximum(leaving, 1)), lambda _: self._budget.check()).max()
-        return bool(
-            self.log_times.max() < np.inf
-            and log_events < _LOG_SAFE_EVENTS + log_sum(self.log_times + logarithms(self.exits))
-        )
-
-    def _factorise(self, chain: AbsorbingChain, layout: Layout, losing: Mask | None, *, wide: bool) -> None:
-        self.order, self._classes, bounds, first, end, work = layout
-        size, budget = len(self.order), self._budget
-        entries, seconds = (end - first).sum() * (1 + wide), work[-1] * SECONDS_PER_PRODUCT * _WIDE_COST**wide
-        budget.admit(size, MAX_STATES, entries=entries, seconds=seconds)
-        self.counts, numbers = chain.counts[self.order], places(chain, self.order)
-        self.log_start = np.where(chain.start[self.order], -np.log(chain.start.sum()), -np.inf)
-        sources, targets = numbers[chain.sources], numbers[chain.targets]
-        arriving, staying = (sources >= 0) & (chain.targets == len(chain.counts)), (sources >= 0) & (targets >= 0)
-        self.exits, self.losses = (
-            np.bincount(sources[each], chain.rates[each], size).astype(float)
-            for each in (arriving, (sources >= 0) & (False if losing is None else losing))
-        )
-        moves = self.sources, self.targets, self.rates = sources[staying], targets[staying], chain.rates[staying]
-        self._band = BandedChain(
-            first, end, *moves, self.exits + self.losses, lambda done: budget.check(work[done] / work[-1]), bounds, wide
-        )
-        self.log_times = self._band.log_occupation(self.log_start, lambda _: budget.check())
-
     def log_occupation(self, log_start: Floats) -> Floats:
         """ln of the mean time spent in each state before a run ends, from ln of a distribution of starts."""
-        return _finite(self._band.log_occupation(log_start, lambda _: self._budget.check()))
+        return self._factors.log_occupation(log_start)
 
     def log_reward(self, log_rates: Floats) -> Floats:
         """ln of the mean reward of a run from each state, from ln of the rate at which each state pays.
 
         If the rates are the `exits`, that is the probability of reaching the target.
         """
-        return _finite(self._band.log_reward(log_rates, lambda _: self._budget.check()))
+        return self._factors.log_reward(log_rates)
 
     @cached_property
     def quasi_stationary(self) -> tuple[Floats, float]:
@@ -163,9 +138,3 @@ class Elimination:
             f"the quasi-stationary distribution has not settled in {MAX_ITERATIONS} rounds: "
             "the two slowest ways to die out are about equally slow"
         )
-
-
-def _finite(logs: Floats) -> Floats:
-    if not logs.max() < np.inf:
-        raise MethodError("the rates of the master equation span more than double precision can hold")
-    return logs

@@ -1,32 +1,18 @@
-"""The order in which the states of a chain are eliminated, which decides how wide its band is."""
+"""The order in which the states of a chain are eliminated, by nested dissection, and what their elimination costs."""
 
-from collections.abc import Iterator
-from typing import NamedTuple
+import itertools
+from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from symsis.arrays import Floats, Ints
-from symsis.solvers.master.states import AbsorbingChain
+from symsis.solvers.master.limits import Cost
+from symsis_ext.dissection import Dissection
 
-_WORTH_A_SEARCH = 1e8
-"""Other orders are tried if the elimination would take more products than this."""
-_AXES_TRIED = 3
-
-
-class Layout(NamedTuple):
-    """An order of the states, and the band that it gives. All but `order` go by the places in that order."""
-
-    order: Ints
-    classes: Ints
-    """The communicating class of each state."""
-    bounds: Ints
-    """Where the blocks begin and end. A block is never entered again, as when a tally of cases has moved on."""
-    first: Ints
-    end: Ints
-    work: Floats
-    """The number of products that it takes to eliminate the states up to each."""
+_PAIRED_SPECIES, _MOST_DIRECTIONS, _SAMPLED_MOVES = 6, 12, 5000
 
 
 def communicating_classes(sources: Ints, targets: Ints, size: int) -> Ints:
@@ -35,40 +21,86 @@ def communicating_classes(sources: Ints, targets: Ints, size: int) -> Ints:
     return connected_components(graph, connection="strong")[1].astype(np.int64)
 
 
-def places(chain: AbsorbingChain, order: Ints) -> Ints:
-    """The place of each state in `order`, or else −1."""
-    numbers = np.full(len(chain.counts) + 3, -1)
-    numbers[order] = np.arange(len(order))
-    return numbers
+class Fronts:
+    """The transitions among some states, and the dense matrices, or *fronts*, in which they will be eliminated.
 
+    Sets of states that are never entered again, as when a tally of cases has moved on, are *blocks*. Each is dissected
+    by itself, and the *links* between them cause no work. Nothing large is stored yet.
 
-def layouts(chain: AbsorbingChain, order: Ints) -> Iterator[Layout]:
-    """Yield the states in blocks: first in the given order, then, if that is costly, by the count of one species.
-
-    Sorted by the species with the widest range, the band is a cross-section of the states, which may be far smaller
-    than the sets at equal distance from the target.
+    Attributes
+    ----------
+    classes
+        The communicating class of each state.
+    leaving, entering, links
+        The rates within blocks, the transpose of those, and the rates between blocks.
+    first_front
+        Where the fronts of each block begin.
+    work
+        The products that each front takes, with some for each of its entries.
+    cost
+        The size of the whole work.
     """
-    numbers, size = places(chain, order), len(order)
-    sources, targets = numbers[chain.sources], numbers[chain.targets]
-    inner = (sources >= 0) & (targets >= 0)
-    sources, targets = sources[inner], targets[inner]
-    blocks = classes = communicating_classes(sources, targets, size)
-    if (classes[sources] < classes[targets]).any():  # SciPy numbers the last class first, but does not promise to
-        blocks = 0 * classes
-    bounds, inner = np.append(0, np.bincount(blocks)[::-1].cumsum()), blocks[sources] == blocks[targets]
-    sources, targets, index = sources[inner], targets[inner], np.arange(size)
 
-    def layout(*keys: Ints) -> Layout:
-        new = np.lexsort([*keys, -blocks])
-        moved, first, end = np.empty_like(index), index.copy(), index + 1
-        moved[new] = index
-        np.minimum.at(first, moved[sources], moved[targets])
-        np.maximum.at(end, moved[sources], moved[targets] + 1)
-        end = np.maximum.accumulate(end)
-        return Layout(order[new], classes[new], bounds, first, end, np.cumsum((index - first + 1.0) * (end - index)))
+    def __init__(self, counts: Ints, sources: Ints, targets: Ints, rates: Floats, pause: Callable[[], None]) -> None:
+        self.size = size = len(counts)
+        self.leaving = csr_array((rates, (sources, targets)), shape=(size, size))
+        self.links = csr_array((size, size))
+        number, blocks = connected_components(self.leaving, connection="strong")
+        self.classes: Ints = blocks.astype(np.int64)
+        if number > 1:
+            if (blocks[sources] < blocks[targets]).any():  # SciPy numbers the last class first, but does not promise to
+                blocks = 0 * blocks
+            inner = blocks[sources] == blocks[targets]
+            self.leaving, self.links = (
+                csr_array((rates[each], (sources[each], targets[each])), shape=(size, size)) for each in (inner, ~inner)
+            )
+            sources, targets = sources[inner], targets[inner]
+        pause()
+        self.entering = self.leaving.T.tocsr()
+        graph, bounds = self.leaving + self.entering, np.append(0, np.bincount(blocks)[::-1].cumsum())
+        self.dissection = Dissection(
+            graph.indptr.astype(np.int64),
+            graph.indices.astype(np.int32, copy=False),
+            *_levels(counts, sources, targets),
+            np.argsort(-blocks, kind="stable"),
+            bounds,
+            pause,
+        )
+        self.first_front: Ints = np.searchsorted(self.dissection.first_pivot, bounds).astype(np.int64)
+        pivots, others = (
+            np.diff(each).astype(float) for each in (self.dissection.first_pivot, self.dissection.first_boundary)
+        )
+        whole, remainders = (pivots + others) * (pivots + others + 1), others * (others + 1)
+        products = pivots * (pivots**2 / 3 + pivots * others + others**2)
+        self.work: Floats = products + 50 * whole
+        released = np.bincount(self.dissection.parents + 1, remainders, len(whole) + 1)[1:]
+        waiting = np.cumsum(remainders - released) - remainders + released
+        entries = float((pivots * (pivots + 2 * others)).sum())
+        self.cost = Cost(size, len(rates) + counts.size / 4, entries, float(products.sum()), (waiting + whole).max())
 
-    yield (given := layout())
-    if given.work[-1] > _WORTH_A_SEARCH:
-        counts = chain.counts[order]
-        for species in np.argsort(-np.ptp(counts, axis=0), kind="stable")[:_AXES_TRIED]:
-            yield layout(order, -counts[:, species])
+
+def _levels(counts: Ints, sources: Ints, targets: Ints) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
+    """The level of each state in the directions across which cuts are sought, and the longest step in each.
+
+    Those are the counts of the species, and the sums and differences of two which no reaction changes by more than 1.
+    """
+    every = len(sources) // _SAMPLED_MOVES | 1
+    jumps = counts[targets[::every]] - counts[sources[::every]]
+    axes = np.eye(counts.shape[1], dtype=np.int64)[np.argsort(-np.ptp(counts[::every], axis=0), kind="stable")]
+    pairs = [a + sign * b for a, b in itertools.combinations(axes[:_PAIRED_SPECIES], 2) for sign in (1, -1)]
+    chosen: dict[bytes, tuple[Ints, int]] = {}
+    for k, direction in enumerate([*axes, *pairs]):
+        steps = jumps @ direction
+        thickness = int(np.abs(steps).max(initial=0))
+        if thickness == 1 or (thickness and k < len(axes)):
+            chosen.setdefault((steps * np.sign(steps[np.argmax(steps != 0)])).tobytes(), (direction, thickness))
+    kept = list(chosen.values())[: max(_MOST_DIRECTIONS, len(axes))]
+    levels, thicknesses = np.empty((len(counts), len(kept)), dtype=np.int32), np.ones(len(kept), dtype=np.int32)
+    for k, (direction, thickness) in enumerate(kept):
+        values = sum(direction[species] * counts[:, species] for species in np.flatnonzero(direction))
+        values = np.asarray(values - np.min(values))
+        if values.max() >= len(counts):  # most levels are empty
+            occupied, values = np.unique(values, return_inverse=True)
+            thickness = max(1, thickness * (len(occupied) - 1) // int(occupied[-1]))
+        levels[:, k], thicknesses[k] = values, min(thickness, len(counts))
+    return levels, thicknesses

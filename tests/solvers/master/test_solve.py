@@ -7,14 +7,11 @@ import signal
 import mpmath
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import symsis
 from symsis.questions.setup import set_up
 from symsis.solvers.master.solve import exact_time, quasi_stationary
 from symsis.watch import Watch
-from symsis_ext.master import BandedChain
 
 SIRS = "S + I -> 2 I @ beta\nI -> R @ 1\nR -> S @ omega"
 ANNIHILATION = "A -> 2 A @ 1\n2 A -> 0 @ 1/2"
@@ -161,9 +158,9 @@ def test_an_explosion_of_two_species_is_named():
     [
         ("sis", [0, 10**12], {"beta": 2}, "1e.12 states, and the limit is 2,000,000,000"),
         (SIRS, [0, 10**9, 0], {"beta": 2, "omega": 1}, "limit is 5,000,000"),
-        (SIRS, [0, 2000, 0], {"beta": 2, "omega": 1}, "limit is 2 GB"),
+        (SIRS, [0, 3100, 0], {"beta": 2, "omega": 1}, "limit is [.0-9]+ GB"),
         ("sis", [0, 2000], {"beta": 2, "network": [(k, k + 1) for k in range(1999)]}, "limit is 5,000,000"),
-        (SIRS, [0, 500, 0], {"beta": 2, "omega": 1, "within": 1}, "--method exact"),
+        (SIRS, [0, 900, 0], {"beta": 2, "omega": 1, "within": 1}, "--method exact"),
     ],
 )
 def test_the_size_is_checked_first(text, start, values, words):
@@ -186,25 +183,6 @@ def test_the_time_limit_and_ctrl_c_stop_the_work(text, start):
     with pytest.raises(KeyboardInterrupt):
         exact_time(system, np.array(start), Watch(progress=interrupt))
     assert 0 < shares[-1] < 0.1
-
-
-@settings(max_examples=40)
-@given(st.integers(1, 70), st.integers(0, 30), st.integers(0, 30), st.integers(0, 2**32))
-def test_the_kernel_against_numpy(size, below, above, seed):
-    rng, index = np.random.default_rng(seed), np.arange(size)
-    first = np.maximum(index - rng.integers(0, below + 1, size), 0)
-    end = np.maximum.accumulate(np.minimum(index + 1 + rng.integers(0, above + 1, size), size))
-    rates = rng.random((size, size)) * (rng.random((size, size)) < 0.4) * (1 - np.eye(size))
-    rates *= (index >= first[:, None]) & (index < end[:, None])
-    exits, start, (sources, targets) = rng.random(size) + 0.01, rng.random(size), np.nonzero(rates)
-    band = BandedChain(first, end, sources, targets, rates[sources, targets], exits, lambda done: None)
-    expected = np.linalg.solve((np.diag(rates.sum(axis=1) + exits) - rates).T, start)
-    assert np.exp(band.log_occupation(np.log(start), lambda done: None)) == pytest.approx(expected, rel=1e-10)
-
-
-def test_the_kernel_refuses_a_rate_outside_its_band():
-    with pytest.raises(ValueError, match="outside the band"):
-        BandedChain(np.arange(2), np.arange(1, 3), np.array([0]), np.array([1]), np.ones(1), np.ones(2), print)
 
 
 def test_two_species_without_a_bound():

@@ -10,10 +10,8 @@ from scipy.special import gammaln, logsumexp
 
 import symsis
 from symsis.questions.setup import aimed_model, set_up
-from symsis.solvers.master import band, order
 from symsis.solvers.master.solve import exact_time
 from symsis.watch import Watch
-from symsis_ext.master import BandedChain
 
 GAME = "B -> A ; A*B/N*(1 + B/N)\nA -> B ; A*B/N*(1.2 + A/N)"
 SCHLOEGL = "2 X -> 3 X @ 6\n3 X -> 2 X @ 1\n0 -> X @ 6\nX -> 0 @ 11"
@@ -109,9 +107,8 @@ def test_the_gamblers_ruin_over_a_million_states():
         ),
     ],
 )
-def test_what_underflows_a_double_is_kept_in_the_band(text, target, start, size, monkeypatch):
-    """A jump of no weight sends the chain to the band, which starts in doubles here and must see that they fail."""
-    monkeypatch.setattr(band, "_NARROW", (0, 0))
+def test_what_underflows_a_double_is_kept_in_the_fronts(text, target, start, size):
+    """A jump of no weight sends the chain to nested dissection, which starts in doubles and must see them fail."""
     jump = "\n2 A -> 2 B @ 1e-40" if text == GAME else "\n2 X -> 0 @ 1e-40"
     one_pass = solve(text, target, start, N=size)
     assert one_pass[1] > 800
@@ -126,15 +123,11 @@ def test_what_underflows_a_double_is_kept_in_the_band(text, target, start, size,
         ("I = 2*R + 3", lambda s: s[0] == 2 * s[1] + 3),
     ],
 )
-@pytest.mark.parametrize("searched", [False, True])
-def test_two_variables_with_time_scales_far_apart(target, holds, searched, monkeypatch):
+def test_two_variables_with_time_scales_far_apart(target, holds):
     def moves(state):
         i, r = state
         return [((i + 1, r), 5 * (6 - i - r) * i), ((i - 1, r + 1), 10 * i), ((i, r - 1), r / 100)]
 
-    if searched:
-        monkeypatch.setattr(band, "_NARROW", (0, 0))
-        monkeypatch.setattr(order, "_WORTH_A_SEARCH", 0)
     assert solve(SIRS, target, {"S": 5, "I": 1}, N=6) == dense([(1, 0)], moves, holds)
 
 
@@ -224,15 +217,3 @@ def test_a_target_beyond_the_first_cut_off_and_species_that_do_not_matter():
 def test_a_target_that_the_rates_bar(more):
     with pytest.raises(symsis.NotApplicableError, match="A >= 12 cannot be reached"):
         solve("0 -> A ; max(0, 10 - A)\nA -> 0 @ 1" + more, "A >= 12", {"A": 3})
-
-
-@pytest.mark.parametrize("wide", [False, True])
-def test_the_kernel_in_blocks_against_numpy(wide):
-    rng, bounds = np.random.default_rng(1), np.array([0, 1, 8, 30, 31, 50])
-    first, end = np.repeat(bounds[:-1], np.diff(bounds)), np.repeat(bounds[1:], np.diff(bounds))
-    rates = rng.random((50, 50)) * (rng.random((50, 50)) < 0.3) * (1 - np.eye(50)) * (np.arange(50) >= first[:, None])
-    exits, given, (sources, targets) = rng.random(50) + 0.01, rng.random(50), np.nonzero(rates)
-    chain = BandedChain(first, end, sources, targets, rates[sources, targets], exits, id, bounds, wide)
-    matrix = np.diag(rates.sum(axis=1) + exits) - rates
-    assert np.exp(chain.log_occupation(np.log(given), id)) == pytest.approx(np.linalg.solve(matrix.T, given))
-    assert np.exp(chain.log_reward(np.log(given), id)) == pytest.approx(np.linalg.solve(matrix, given))

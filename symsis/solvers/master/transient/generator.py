@@ -4,20 +4,18 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.special import logsumexp
 
-from symsis.arrays import Floats, Ints
+from symsis.arrays import Floats
 from symsis.solvers.master.band import leading_to, logarithms, reached
-from symsis.solvers.master.limits import MAX_ENTRIES, MAX_STATES, SECONDS_PER_PRODUCT, WorkBudget
+from symsis.solvers.master.factors import Factors
+from symsis.solvers.master.limits import MAX_STATES, WorkBudget, memory_limit
+from symsis.solvers.master.order import Fronts
 from symsis.solvers.master.states import AbsorbingChain
-from symsis_ext.master import BandedChain
 
 TARGET, EDGE, LOST, UNDER_WAY = range(4)
 """Where a run can be: at the target, past the cut-off, where the target is out of reach, or none of these."""
-_SECONDS_PER_ENTRY = 4e-9
-_SECONDS_PER_STATE = 2e-7
+_SECONDS_PER_STATE = 1e-7
 
 
 class Chances(NamedTuple):
@@ -25,16 +23,6 @@ class Chances(NamedTuple):
 
     logs: Floats
     log_errors: Floats
-
-
-class _Band(NamedTuple):
-    """An order of the states, and the band that holds each row of the matrix in it."""
-
-    order: Ints
-    places: Ints
-    first: Ints
-    end: Ints
-    products: float
 
 
 class Generator:
@@ -81,51 +69,36 @@ class Generator:
         return np.asarray(logsumexp(self.log_outputs + log_times, axis=1))
 
     def seconds(self, eliminations: int, solutions: int) -> float:
-        """The foreseen time of this work on the band, or infinity if that does not fit in memory."""
-        entries = float((self.band.end - self.band.first).sum())
-        each = entries * _SECONDS_PER_ENTRY + self.size * _SECONDS_PER_STATE + 2e-4
-        total = eliminations * (self.band.products * SECONDS_PER_PRODUCT + 2 * each) + solutions * each
-        return total if entries <= MAX_ENTRIES else np.inf
+        """The foreseen time of so many eliminations and solutions, or infinity if one does not fit in memory."""
+        cost = self.fronts.cost
+        each = cost.solving + self.size * _SECONDS_PER_STATE + 2e-4
+        total = eliminations * (cost.eliminating + each) + solutions * each
+        return total if cost.bytes <= memory_limit() else np.inf
 
-    def admit_band(self) -> None:
-        """Refuse a band that does not fit in memory."""
-        self.budget.admit(self.size, MAX_STATES, entries=(self.band.end - self.band.first).sum())
+    def admit_elimination(self) -> None:
+        """Refuse an elimination that does not fit in memory."""
+        self.budget.admit(self.size, MAX_STATES, memory=self.fronts.cost.bytes)
 
     @cached_property
-    def band(self) -> _Band:
-        """The narrowest band of those that come from sorting by one count, and from Cuthill and McKee's order."""
-        graph = csr_array((np.ones(len(self.rates)), (self.sources, self.targets)), shape=(self.size, self.size))
-        orders = [np.argsort(column, kind="stable") for column in self.counts.T]
-        orders.append(reverse_cuthill_mckee(graph).astype(np.int64))
-        return min(map(self._band_of, orders), key=lambda band: band.products)
-
-    def _band_of(self, order: Ints) -> _Band:
-        index, places = np.arange(self.size), np.argsort(order)
-        sources, targets = places[self.sources], places[self.targets]
-        first, end = index.copy(), index + 1
-        np.minimum.at(first, sources, targets)
-        np.maximum.at(end, sources, targets + 1)
-        end = np.maximum.accumulate(end)
-        return _Band(order, places, first, end, float((index - first + 1.0) @ (end - index)))
+    def fronts(self) -> Fronts:
+        """The order of elimination, which serves every `Resolvent`."""
+        return Fronts(self.counts, self.sources, self.targets, self.rates, self.budget.check)
 
 
 class Resolvent:
     """The chain in which runs are also stopped at the positive rate `shift`, eliminated without subtraction."""
 
     def __init__(self, generator: Generator, shift: float) -> None:
-        generator.admit_band()
-        self._band, self._budget = band, _ = generator.band, generator.budget
-        moves = band.places[generator.sources], band.places[generator.targets], generator.rates
-        exits = generator.ends.sum(axis=0)[band.order] + shift
-        self._eliminated = BandedChain(band.first, band.end, *moves, exits, self._pause)
+        self._factors = Factors(generator.fronts, generator.ends.sum(axis=0) + shift, generator.budget)
 
     def log_times(self, log_start: Floats) -> Floats:
         """ln of the mean time spent in each state, from ln of the weight with which runs start in each."""
-        return self._eliminated.log_occupation(log_start[self._band.order], self._pause)[self._band.places]
+        return self._factors.log_occupation(log_start)
+
+    def log_times_of_two(self, first: Floats, second: Floats) -> tuple[Floats, Floats]:
+        """The same for two starts, side by side if that pays."""
+        return self._factors.log_occupations(first, second)
 
     def log_rewards(self, log_rates: Floats) -> Floats:
         """ln of the mean reward of a run from each state, from ln of the rate at which each state pays."""
-        return self._eliminated.log_reward(log_rates[self._band.order], self._pause)[self._band.places]
-
-    def _pause(self, _: int) -> None:
-        self._budget.check()
+        return self._factors.log_reward(log_rates)

@@ -62,7 +62,7 @@ class KrylovSpace:
         for k in range(most):
             with np.errstate(divide="ignore"):
                 parts = [np.log(np.maximum(sign * basis[k], 0)) + log_scales for sign in (1, -1)]
-            plus, minus = (np.exp(resolvent.log_times(part) + math.log(shift) - log_scales) for part in parts)
+            plus, minus = (np.exp(logs + math.log(shift) - log_scales) for logs in resolvent.log_times_of_two(*parts))
             vector = plus - minus
             flows[k] = outputs @ vector
             for _ in range(2):

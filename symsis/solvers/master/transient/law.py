@@ -229,6 +229,6 @@ class PassageLaw:
     def _spend(self, seconds: float) -> None:
         """Refuse work that does not fit in memory, or in what is left of the time budget."""
         if seconds == math.inf:
-            self.generator.admit_band()
+            self.generator.admit_elimination()
         self.generator.budget.admit(self.generator.size, MAX_STATES, seconds=self.spent + seconds)
         self.spent += seconds
