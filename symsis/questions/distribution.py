@@ -1,7 +1,7 @@
 """Where the population is found in the long run: the stationary or the quasi-stationary distribution."""
 
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,11 +14,14 @@ from symsis.model.target import Target
 from symsis.questions.distribution_result import Distribution, Well
 from symsis.questions.setup import ModelLike, Start, Values, aimed_model, set_up, tally_notes
 from symsis.questions.starts import start_counts
-from symsis.solvers.master.solve import LongRun, quasi_stationary, stationary
+from symsis.solvers.master.solve import quasi_stationary, stationary
 from symsis.solvers.master.wells import find_wells, grouped_log_sums
 from symsis.systems.passive import without_tallies
 from symsis.systems.system import System, no_individuals
 from symsis.watch import Progress, Watch
+
+if TYPE_CHECKING:
+    from symsis.solvers.master.goals import LongRun
 
 
 def distribution(
@@ -143,7 +146,7 @@ def _refuse_tallies(system: System) -> None:
                 )
 
 
-def _by_counts(found: LongRun, free: list[int]) -> tuple[Ints, Floats, tuple[Ints, Ints]]:
+def _by_counts(found: "LongRun", free: list[int]) -> tuple[Ints, Floats, tuple[Ints, Ints]]:
     """Sort the possible states by their counts and merge those with equal ones, as on a structure."""
     possible = np.flatnonzero(np.isfinite(found.log_probability))
     order = possible[np.lexsort(found.counts[possible][:, free[::-1]].T)]

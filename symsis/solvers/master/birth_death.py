@@ -36,6 +36,8 @@ class ExactTime(NamedTuple):
     """ln of the probability of reaching the target."""
     phases: Phases | None = None
     """With periodic rates: when in the period it is reached."""
+    error: float = 0.0
+    """The error that may be left in ln T and ln P, if a limit has kept the cut-off from rising far enough."""
 
 
 class _End(Enum):

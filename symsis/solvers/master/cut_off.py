@@ -5,6 +5,7 @@ from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from symsis.arrays import Floats, Ints
 from symsis.errors import NotApplicableError
@@ -35,14 +36,14 @@ def unbounded_species(system: CountSystem) -> list[str]:
     return [name for name in system.model.free if not any(name in law.weights for law in laws)]
 
 
-def first_cut_off(system: CountSystem, start: Ints, watch: Watch) -> tuple[dict[str, int], bool]:
-    """A first cut-off for each unbounded species, and whether all steady states were known in choosing it.
+def first_cut_off(system: CountSystem, start: Ints, watch: Watch) -> tuple[dict[str, int], Floats | None]:
+    """A first cut-off for each unbounded species, and the steady states of several variables if all are known.
 
     It lies about six standard deviations, √count each, above the start and above every steady state.
     """
     model, names = system.model, unbounded_species(system)
     highest = {name: int(start[model.species.index(name)]) for name in names}
-    known = True
+    roots: Floats | None = np.zeros((0, system.width))
     if names and system.width == 1:
         beyond = max(highest[names[0]], int(np.abs(system.jumps).max()))
         if model.target is None:
@@ -53,14 +54,33 @@ def first_cut_off(system: CountSystem, start: Ints, watch: Watch) -> tuple[dict[
         from symsis.solvers.steady.roots import NoAlgebraError, exact_roots
 
         try:
-            roots = np.array(exact_roots(model, system.exact_values, watch)).reshape(-1, system.width)
+            roots = within_reach(system, start, exact_roots(model, system.exact_values, watch))
         except NoAlgebraError:
-            roots, known = np.zeros((0, system.width)), False
-        absent = ~present(system, system.state(start / system.size))
-        for root in roots[~roots[:, absent].any(axis=1)]:
-            counts = dict(zip(model.free, system.size * root, strict=True))
+            roots = None
+        for root in () if roots is None else roots:
+            counts = dict(zip(model.free, root, strict=True))
             highest = {name: max(count, math.ceil(counts[name])) for name, count in highest.items()}
-    return {name: count + 6 * math.isqrt(count) + 8 for name, count in highest.items()}, known
+    return {name: count + 6 * math.isqrt(count) + 8 for name, count in highest.items()}, roots
+
+
+def within_reach(system: CountSystem, start: Ints, states: ArrayLike) -> Floats:
+    """The free counts of those states, given as densities, which hold no species that cannot arise from the start."""
+    densities = np.asarray(states, dtype=float).reshape(-1, system.width)
+    absent = ~present(system, system.state(start / system.size))
+    return np.asarray(system.size * densities[~densities[:, absent].any(axis=1)])
+
+
+def count_limits(system: CountSystem, start: Ints) -> tuple[Ints, Floats]:
+    """The least and greatest count of each free species that the conserved sums and the target allow; ∞ for none."""
+    model = system.model
+    if model.target is not None:
+        return count_ranges(system, start)
+    high = np.full(system.width, np.inf)
+    for law in bounding_laws(model):
+        weights = np.array([float(law.weights.get(name, 0)) for name in model.species])
+        with np.errstate(divide="ignore", invalid="ignore"):
+            high = np.fmin(high, np.floor(weights @ start / weights[system.free_indices] + 1e-6))
+    return np.zeros(system.width, dtype=np.int64), high
 
 
 def last_growth(system: CountSystem, beyond: int) -> int:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -32,6 +33,8 @@ class AbsorbingChain:
     """The start is any of these states, with equal probability."""
     reactions: Ints | None = None
     """The reaction of each transition, in a chain as it was listed."""
+    suspects: Ints | None = None
+    """The states in which a rate is not valid, and was left out."""
 
 
 def _numbered(system: System, counts: Ints, size: int, endless: bool) -> Ints:
@@ -41,6 +44,11 @@ def _numbered(system: System, counts: Ints, size: int, endless: bool) -> Ints:
         numbers[system.target.lost(counts)] = size + 2
         numbers[system.target.holds(counts)] = size
     return numbers
+
+
+def under_way(system: System, counts: Ints, endless: bool) -> Mask:
+    """Mark the states in which a run goes on: those that are neither in the target nor known to be lost."""
+    return np.asarray(_numbered(system, counts, 0, endless) == 1)
 
 
 def mixed_chain(
@@ -54,35 +62,95 @@ def mixed_chain(
 ) -> AbsorbingChain:
     """The chain of a well-mixed population, on all counts that the conserved sums and the cut-off allow.
 
+    The other arguments are those of `chain_on`.
+    """
+    return chain_on(system, start, _lattice(system, start, cut_off, budget), budget, endless=endless, firing=firing)
+
+
+def chain_on(
+    system: CountSystem,
+    start: Ints,
+    points: Ints,
+    budget: WorkBudget,
+    *,
+    endless: bool = False,
+    firing: Callable[[Ints], Floats] | None = None,
+) -> AbsorbingChain:
+    """The chain of a well-mixed population on these counts of its free species, which come in dictionary order.
+
     A rate that is not valid is left out here. The caller checks the rates of the states that can be reached.
     An `endless` chain has no target. `firing` gives rates from counts, in place of the system's own.
     """
-    free = system.free_indices
-    points = _lattice(system, start, cut_off, budget)
-    amounts = start + (points - start[free]) @ system.embedding
+    counts, possible = completed(system, start, points)
+    first = _all_columns(points == start[system.free_indices])
+    kept = possible & (under_way(system, counts, endless) | first)
+    return linked(system, counts[kept], first[kept], system.changes, budget, endless=endless, firing=firing)
+
+
+def completed(system: CountSystem, start: Ints, points: Ints) -> tuple[Ints, Mask]:
+    """The counts of all species from those of the free ones, by the sums of `start`; and which are whole and ≥ 0."""
+    if system.width == len(start):
+        return points, _all_columns(points >= 0)
+    amounts = start + (points - start[system.free_indices]) @ system.embedding
     counts = np.rint(amounts).astype(np.int64)
-    whole = ((np.abs(amounts - counts) < 1e-6) & (counts >= 0)).all(axis=1)
-    counts = counts[whole]
-    counts = counts[(_numbered(system, counts, 0, endless) == 1) | (counts == start).all(axis=1)]
+    return counts, _all_columns((np.abs(amounts - counts) < 1e-6) & (counts >= 0))
+
+
+def _all_columns(marks: Mask) -> Mask:
+    """`marks.all(axis=1)`, several times faster where the columns are few."""
+    return reduce(np.logical_and, marks.T)
+
+
+def linked(
+    system: CountSystem,
+    counts: Ints,
+    start: Mask,
+    changes: Ints,
+    budget: WorkBudget,
+    *,
+    endless: bool = False,
+    firing: Callable[[Ints], Floats] | None = None,
+) -> AbsorbingChain:
+    """The chain on these states, in dictionary order, in which each reaction makes its row of `changes`."""
+    free = system.free_indices
     # Wide enough that a step off the lattice does not land on another of its states.
-    sides = (counts[:, free].max(axis=0) + np.abs(system.jumps).max(axis=0) + 1).tolist()
+    sides = [int(counts[:, k].max() + np.abs(changes[:, k]).max() + 1) for k in free]
     places = [math.prod(sides[k + 1 :]) for k in range(len(sides))]
     strides = np.array(places, dtype=np.int64 if math.prod(sides) < 2**62 else object)
-    keys = counts[:, free] @ strides
-    moves = []
+    keys, leaps = counts[:, free] @ strides, changes[:, free] @ strides
+    moves, suspects = [], []
     for low in range(0, len(counts), _CHUNK):
         budget.check()
         chunk = counts[low : low + _CHUNK]
-        rates = system.propensities(chunk, reached=False) if firing is None else firing(chunk)
-        states, reactions = np.nonzero((rates > 0) & (rates < np.inf))
-        sources = low + states
-        wanted = keys[sources] + (system.jumps @ strides)[reactions]
-        targets = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
-        out = keys[targets] != wanted
-        targets[out] = _numbered(system, counts[sources[out]] + system.changes[reactions[out]], len(keys), endless)
-        moves.append((sources, targets, rates[states, reactions], reactions))
+        rates = _rates(system, chunk) if firing is None else firing(chunk)
+        if not (rates.min() >= 0 and rates.max() < np.inf):
+            valid = (rates >= 0) & (rates < np.inf)
+            suspects.append(low + np.flatnonzero(~valid.all(axis=1)))
+            rates = np.where(valid, rates, 0)
+        ends = np.column_stack([np.searchsorted(keys, keys[low : low + _CHUNK] + leap) for leap in leaps])
+        fired = np.flatnonzero(rates)
+        states = fired // len(leaps)
+        sources, reactions = low + states, fired - states * len(leaps)
+        targets = np.minimum(ends.ravel()[fired], len(keys) - 1)
+        out = np.flatnonzero(keys[targets] != keys[sources] + leaps[reactions])
+        targets[out] = _numbered(system, counts[sources[out]] + changes[reactions[out]], len(keys), endless)
+        moves.append((sources, targets, rates.ravel()[fired], reactions))
     sources, targets, rates, reactions = map(np.concatenate, zip(*moves, strict=True))
-    return AbsorbingChain(counts, sources, targets, rates, (counts == start).all(axis=1), reactions)
+    return AbsorbingChain(counts, sources, targets, rates, start, reactions, np.concatenate([sources[:0], *suspects]))
+
+
+def _rates(system: CountSystem, counts: Ints) -> Floats:
+    """The rates of all reactions. The slow check for a missing reactant is made only where a species is scarce."""
+    rates = system.unchecked_propensities(counts)
+    scarce = ~_all_columns(counts >= system.needs.max(axis=0))
+    rates[scarce] = system.propensities(counts[scarce], reached=False)
+    return rates
+
+
+def check_rates(system: System, chain: AbsorbingChain, among: Mask) -> None:
+    """Raise an InputError that names a rate which is not valid in one of the marked states, if there is one."""
+    if (mixed := system.in_counts) is not None and chain.suspects is not None:
+        mixed.propensities(chain.counts[chain.suspects[among[chain.suspects]]])
 
 
 def _lattice(system: CountSystem, start: Ints, cut_off: Mapping[str, int], budget: WorkBudget) -> Ints:

@@ -5,6 +5,9 @@ from symsis.questions.first_passage.problem import ExtinctionMethod, Problem
 from symsis.questions.first_passage.result import ExtinctionTime
 from symsis.watch import Watch
 
+_ROUGH = 1e-6
+"""A greater error from the cut-off, in ln T or ln P, is a serious caveat."""
+
 
 class Exact(ExtinctionMethod):
     """First passage in the master equation, solved to rounding error by eliminating its states, or followed in time."""
@@ -18,6 +21,7 @@ class Exact(ExtinctionMethod):
         from symsis.solvers.master.solve import exact_time
 
         time = exact_time(problem.system, problem.living_start(), watch, problem.time_budget)
-        cut_off = (Caveat("cut-off", time.note, serious=False),) if time.note else ()
+        code = "low-cut-off" if time.error else "cut-off"
+        cut_off = (Caveat(code, time.note, serious=time.error > _ROUGH),) if time.note else ()
         row = ExtinctionTime(self.name, time.log_time, caveats=cut_off, phases=time.phases)
         return problem.row_for_target(row, time.log_probability)

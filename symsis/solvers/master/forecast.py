@@ -1,0 +1,138 @@
+"""Where the runs of a population without a bound go, as its master equation on a `coarse` lattice foretells it."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from symsis.arrays import Ints, Mask
+from symsis.errors import MethodError
+from symsis.solvers.master.band import log_sum, logarithms
+from symsis.solvers.master.cells import Cells
+from symsis.solvers.master.coarse import coarse_chain, coarse_nodes, log_visits
+from symsis.solvers.master.ends import CaughtError, Solution
+from symsis.solvers.master.limits import UncertainError
+from symsis.solvers.master.rounds import Rounds
+
+_FIRST_NODES, _MOST_NODES = 1500, 300_000
+_STATES_PER_NODE = 5
+"""The last coarse chain has about one node for so many of the states that it foretells."""
+_LEAST_NODES = 4
+"""The fewest steps over the range of a bounded species."""
+_ROUNDS = 10
+_RESOLVED = 1e-10
+"""A smaller difference between two neighbours may be rounding."""
+
+
+class Forecast:
+    """A solved coarse chain on a box. A *depth* is ln of the error that may be left in the true chain."""
+
+    def __init__(self, rounds: Rounds[Any], found: Solution, tops: Ints, stride: int) -> None:
+        solved, system = found.solved, rounds.system
+        assert solved is not None
+        self.stride, self.counts = stride, solved.counts
+        self._nodes, self._moves = solved.counts[:, system.free_indices], (solved.sources, solved.targets)
+        log_times, self._log_worth = rounds.goal.stakes(solved)
+        self._log_top_worth = float(self._log_worth.max())
+        self._log_visits, self._log_leaks = log_visits(solved, log_times), log_times + logarithms(found.leaks)
+        self._log_chances = solved.log_weights - solved.log_times + solved.log_probability
+        reach = stride * np.maximum(system.jumps.max(axis=0), 0)
+        self._at_top = (self._nodes + reach > tops) & (tops < rounds.high)
+        self.passable: Mask = (found.edge[:, system.free_indices] + reach > tops).any(axis=0) & (tops < rounds.high)
+        """Marks the free species that can pass the top of the box."""
+
+    def _allowed(self, depth: float) -> float:
+        """ln of the chance with which a coarse run may leave."""
+        return depth / self.stride - self._log_top_worth
+
+    def cramped(self, depth: float) -> Mask | None:
+        """Mark the free species that pass their top too often; None if no rise would end the doubt about the runs."""
+        allowed = self._allowed(depth)
+        cramped = np.array([log_sum(self._log_leaks[column]) > allowed for column in self._at_top.T])
+        return cramped if cramped.any() or log_sum(self._log_leaks[~self._at_top.any(axis=1)]) < allowed else None
+
+    def cells(self, depth: float) -> Cells:
+        """All but the least visited states, which together are visited seldom enough."""
+        visits = np.sort(self._log_visits)
+        left_out = np.searchsorted(np.logaddexp.accumulate(visits[:-1]), self._allowed(depth))
+        return Cells.around(self._nodes[self._log_visits >= visits[left_out]], self.stride)
+
+    def comes_to(self, points: Ints) -> Mask:
+        """Mark the free counts near which a coarse run can come."""
+        return Cells.around(self._nodes, self.stride).holds(points)
+
+    def log_hidden_worth(self, cells: Cells) -> float:
+        """ln of the factor by which a state outside some cells may be worth more than all within, as in a deep well."""
+        return self.stride * (
+            self._log_top_worth - float(self._log_worth[cells.holds(self._nodes)].max(initial=-np.inf))
+        )
+
+    def decisive_tops(self, depth: float) -> Ints:
+        """The highest count of each free species at which runs come by, and their next step makes a difference.
+
+        Behind a high barrier that is far below the top of the `cells`: runs stray there often, and just come back.
+        """
+        sources, targets = self._moves
+        differences = np.zeros(len(self._nodes))
+        for logs in (self._log_worth, self._log_chances):
+            with np.errstate(invalid="ignore"):
+                np.fmax.at(differences, sources, -np.expm1(-np.abs(logs[sources] - logs[targets])))
+        log_stakes = self._log_visits + self._log_worth + self._log_chances
+        effects = log_stakes + logarithms(differences * (differences > _RESOLVED))
+        return np.asarray(self._nodes[effects > depth / self.stride].max(axis=0, initial=0))
+
+
+def forecast(rounds: Rounds[Any], tops: Ints, depth: float) -> Forecast | None:
+    """Solve coarse chains, on a box of at least these tops that is doubled until runs seldom leave it.
+
+    There is no forecast if they keep leaving, or if the model has no coarse form: a species with a few individuals at
+    most has none, and a trap or a missed target of the coarse chain may be its own.
+    """
+    longest = float(np.min(rounds.high - rounds.low)) / _LEAST_NODES
+    nodes, stride = float(_FIRST_NODES), 0
+    for _ in range(_ROUNDS):
+        stride = int(min(_stride(rounds, tops, nodes), longest))
+        if stride < 2 or rounds.box_states(tops) > 2 * _MOST_NODES * stride ** len(tops):
+            return None
+        tops = np.minimum(stride * np.maximum(-(-tops // stride), 2), rounds.high).astype(np.int64)
+        found = _solved(rounds, tops, stride)
+        if found is None or (cramped := found.cramped(depth)) is None:
+            return None
+        if cramped.any():
+            tops = np.where(
+                cramped, np.minimum(tops + (tops if nodes == _FIRST_NODES else tops // 2), rounds.high), tops
+            )
+            tops = tops.astype(np.int64)
+            continue
+        cells = found.cells(depth)
+        nodes = min(max(cells.size / _STATES_PER_NODE, nodes + 1), _MOST_NODES)
+        if stride <= 1.5 * _stride(rounds, tops, nodes):
+            return found
+        rounds.foresee(cells, share=1 / 3)
+    return None
+
+
+def _stride(rounds: Rounds[Any], tops: Ints, nodes: float) -> int:
+    """The stride at which a box has about so many nodes. A short side keeps at least three."""
+    sides = np.minimum(tops, rounds.high) - rounds.low + 1.0
+    stride = max(math.floor((sides.prod() / nodes) ** (1 / len(sides))), 2)
+    while np.maximum(sides / stride, 3).prod() > max(nodes, 3.0 ** len(sides)):
+        stride += 1 + stride // 8
+    return stride
+
+
+def _solved(rounds: Rounds[Any], tops: Ints, stride: int) -> Forecast | None:
+    counts, free = coarse_nodes(rounds, rounds.low, tops, stride), rounds.system.free_indices
+    if not len(counts):
+        return None
+    # Rounded up, so that a species which is there at the start stays there.
+    distances = np.abs(counts[:, free] - stride * -(-rounds.start[free] // stride)).sum(axis=1)
+    chain = coarse_chain(rounds, counts, np.arange(len(counts)) == distances.argmin(), stride)
+    try:
+        if rounds.goal.endless and (trial := rounds.solve(chain).solved) is not None:
+            rounds.home = trial.counts[trial.log_times.argmax()]
+        found = rounds.solve(chain, absorbing=True)
+        return None if found.solved is None else Forecast(rounds, found, tops, stride)
+    except (UncertainError, CaughtError, MethodError):
+        rounds.budget.check()
+        return None

@@ -1,0 +1,142 @@
+"""The master equation of a population without a bound, on only the states that its runs are likely to visit.
+
+A run that leaves those states is lost, so the chance of that bounds the error (the finite state projection of Munsky
+and Khammash, J. Chem. Phys. 124, 044104, 2006). A `forecast` proposes the states, and they grow where runs leave.
+"""
+
+import math
+from typing import Generic, NamedTuple
+
+import numpy as np
+
+from symsis.arrays import Floats, Ints
+from symsis.model.writing import state_text
+from symsis.solvers.master.cells import Cells
+from symsis.solvers.master.coarse import excursions
+from symsis.solvers.master.forecast import Forecast
+from symsis.solvers.master.goals import Answer
+from symsis.solvers.master.limits import TooLargeError
+from symsis.solvers.master.rounds import USELESS_ERROR, Rounds, Truncated, rough_note, unsettled
+from symsis.solvers.master.states import chain_on, completed, under_way
+
+_FIRST_DEPTH = -7.0
+"""ln of the error at which a first, cheap round aims."""
+_ALMOST = 0.8
+"""That round is skipped if it would have more than this share of the states."""
+_LONGEST_STRIDE = 4
+_MARGIN = 5.0
+"""The states grow until each exit is expected to be used less than is allowed for all, by a factor with this ln."""
+_ROUNDS = 7
+_RETREATS = (0.0, 6.0, 12.0)
+"""By how much ln of the error is let rise, where the states that would be needed are too many."""
+
+
+class _Round(NamedTuple, Generic[Answer]):
+    """The answer on one set of states, and where runs left it."""
+
+    answer: Answer
+    cells: Cells
+    where: str
+    log_error: float
+    exits: Ints
+    """The free counts of the states from which runs leave."""
+    log_errors: Floats
+    """The part of the error that is due to each."""
+    has_roots: bool
+    """Whether runs come to all the steady states."""
+
+
+class Trimming(Generic[Answer]):
+    """The rounds on a growing set of states.
+
+    Parameters
+    ----------
+    roots
+        The free counts of the steady states. Any of them may be a well that is seldom entered and yet holds most of
+        the mean time, so there is no answer unless all that can be reached are among the states.
+    """
+
+    def __init__(self, rounds: Rounds[Answer], forecast: Forecast, roots: Floats) -> None:
+        self._rounds, self._forecast = rounds, forecast
+        points = np.rint(np.clip(roots, 0, 1e17)).astype(np.int64)
+        counts, possible = completed(rounds.system, rounds.start, points)
+        self._roots = points[
+            possible & under_way(rounds.system, counts, rounds.goal.endless) & forecast.comes_to(points)
+        ]
+
+    def solve(self) -> Truncated[Answer] | None:
+        """The answer, or None if these states cannot be shown to suffice.
+
+        A TooLargeError says that even those of the forecast are too many.
+        """
+        rounds, depth = self._rounds, self._rounds.goal.depth
+        cells, first = self._forecast.cells(depth), self._forecast.cells(_FIRST_DEPTH)
+        if not cells.holds(self._roots).all():
+            return None
+        rounds.foresee(cells)
+        if first.size < _ALMOST * cells.size:
+            cells = first
+        last = self._round(cells.with_stride(min(cells.stride, _LONGEST_STRIDE)))
+        for number in range(_ROUNDS):
+            if last is None or last.log_error == math.inf or (last.log_error < depth and not last.has_roots):
+                return None
+            if last.log_error < depth:
+                effect = f"which changes {rounds.goal.measured} by less than {_power_above(last.log_error)}"
+                return Truncated(last.answer, f"{last.where}, {effect}")
+            last, refusal = self._grown(last, depth - _MARGIN - 2 * number)
+            if refusal is not None and last is not None and not last.log_error < depth:
+                error = math.exp(min(last.log_error, 700))
+                if error > USELESS_ERROR or not last.has_roots:
+                    raise unsettled(f"; when {last.where} it is passed too often, and with more room {refusal}")
+                return Truncated(last.answer, rough_note(last.where, rounds.goal.measured, error, refusal), error)
+        return None
+
+    def _grown(self, last: _Round[Answer], aim: float) -> tuple[_Round[Answer] | None, TooLargeError | None]:
+        """Add the states to which leaving runs go, or as many as the limits allow; and say what stopped it."""
+        refusal = None
+        try:
+            nodes, logs = excursions(self._rounds, last.cells, last.exits, last.log_errors - aim)
+        except TooLargeError as error:
+            return last, error.with_traceback(None)
+        for retreat in _RETREATS:
+            if refusal is not None and aim + retreat > last.log_error - _MARGIN:
+                break
+            cells = last.cells | Cells.around(nodes[logs > retreat], last.cells.stride)
+            try:
+                self._rounds.foresee(cells)
+                return self._round(cells), refusal
+            except TooLargeError as error:
+                refusal = refusal or error.with_traceback(None)
+        return last, refusal
+
+    def _round(self, cells: Cells) -> _Round[Answer] | None:
+        """Solve the true chain on some cells; None if they do not lead from the start to the target."""
+        rounds, system, goal = self._rounds, self._rounds.system, self._rounds.goal
+        cells |= Cells.around(rounds.start[None, system.free_indices] // cells.stride * cells.stride, cells.stride)
+        found = rounds.solve(
+            chain_on(system, rounds.start, cells.points(), rounds.budget, endless=goal.endless), absorbing=True
+        )
+        if (solved := found.solved) is None:
+            return None
+        stakes, points = goal.stakes(solved), solved.counts[:, system.free_indices]
+        leaking = np.flatnonzero(found.leaks)
+        log_worth = stakes.log_worth.max() + self._forecast.log_hidden_worth(cells)
+        log_errors = stakes.log_times[leaking] + np.log(found.leaks[leaking]) + log_worth
+        answer, sound = goal.trimmed(goal.read(solved, certain=found.certain), leaking)
+        has_roots = all(_is_near(points[sound], root, cells.stride) for root in self._roots)
+        unbounded = rounds.high == np.inf
+        tops = state_text(np.array(system.model.free)[unbounded], points.max(axis=0)[unbounded], ",")
+        where = f"the population is cut off at {len(points):,} likely states, up to {tops}"
+        log_error = float(np.logaddexp.reduce(log_errors, initial=-np.inf))
+        return _Round(answer, cells, where, log_error, points[leaking], log_errors, has_roots)
+
+
+def _is_near(points: Ints, root: Ints, distance: int) -> bool:
+    """Whether one of the points is within this distance of the root along each axis."""
+    for axis, count in enumerate(root):
+        points = points[np.abs(points[:, axis] - count) <= distance]
+    return bool(len(points))
+
+
+def _power_above(log: float) -> str:
+    return f"1e{math.ceil(max(log / math.log(10), -15))}"
