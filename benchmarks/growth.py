@@ -7,7 +7,6 @@ the work adds to the peak of the resident set. The name `million` runs the large
 import json
 import math
 import pickle
-import resource
 import sys
 import tempfile
 import warnings
@@ -19,7 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import symsis
-from benchmarks.measure import python, timed
+from benchmarks.measure import peak, python, timed
 
 SLACK = 3
 """Allowed over the growth that the job needs: ten times the data no longer fits the same caches."""
@@ -118,15 +117,15 @@ CASES = {
     "exact": Case(
         "exact, one variable", 10**6, "states", number, partial(extinction, "sis", {"beta": 2}, method="exact")
     ),
-    # Elimination in a band of width √states takes states² steps and states^1.5 numbers.
+    # Nested dissection takes states^1.5 steps and states·ln(states) numbers.
     "exact-2": Case(
         "exact, two variables",
-        5_000,
+        50_000,
         "states",
         lambda states, _: math.isqrt(2 * states),
         partial(extinction, "birth-death-sis", BIRTH_DEATH, method="exact"),
-        time=100,
-        memory=32,
+        time=32,
+        memory=12,
     ),
     "events": Case("simulate, well mixed", 100_000, "individuals", number, partial(courses, runs=8), memory=1),
     "runs": Case("simulate, well mixed", 5_000, "runs", number, partial(courses, 100), memory=1),
@@ -154,13 +153,6 @@ CASES = {
     "stationary": on_sites("prevalence, gillespie", 2_000, "prevalence", SIS, method="gillespie", **SAMPLED),
     "prehistory": Case("prehistory", 400, "runs", number, prehistories),
 }
-
-
-def peak() -> float:
-    """MB. Linux's own count is used where there is one: getrusage starts from the peak of the parent process."""
-    if (status := Path("/proc/self/status")).exists():
-        return int(status.read_text().partition("VmHWM:")[2].split()[0]) / 1024
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
 
 
 def child(name: str, small: str, large: str) -> None:

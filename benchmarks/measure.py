@@ -2,11 +2,13 @@
 
 import math
 import os
+import resource
 import subprocess
 import sys
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -46,6 +48,13 @@ def timed(work: Callable[[], T], repeats: int = 3) -> tuple[float, T]:
         result = work()
         calls.append((_cpu_seconds() - before, result))
     return min(calls, key=lambda call: call[0])
+
+
+def peak() -> float:
+    """MB. Linux's own count is used where there is one: getrusage starts from the peak of the parent process."""
+    if (status := Path("/proc/self/status")).exists():
+        return int(status.read_text().partition("VmHWM:")[2].split()[0]) / 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
 
 
 def python(*arguments: str) -> str:

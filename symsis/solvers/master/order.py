@@ -75,8 +75,8 @@ class Fronts:
         self.work: Floats = products + 50 * whole
         released = np.bincount(self.dissection.parents + 1, remainders, len(whole) + 1)[1:]
         waiting = np.cumsum(remainders - released) - remainders + released
-        entries = float((pivots * (pivots + 2 * others)).sum())
-        self.cost = Cost(size, len(rates) + counts.size / 4, entries, float(products.sum()), (waiting + whole).max())
+        entries, workspace = float((pivots * (pivots + 2 * others)).sum()), float((waiting + whole).max())
+        self.cost = Cost(size, len(rates) + counts.size / 4, entries, float(products.sum()), workspace)
 
 
 def _levels(counts: Ints, sources: Ints, targets: Ints) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
