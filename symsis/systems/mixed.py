@@ -128,7 +128,7 @@ class MixedSystem(CountSystem):
 def _compiled(model: Model, by: tuple[str, ...]) -> Callable[..., Floats]:
     """Compile the large-N rates as functions of the free densities, or their derivatives by each name in `by`."""
     rates = [model.reduced(rate.w, densities=True) for rate in model.large_n]
-    terms = [rate.diff(model.symbol(name)) for rate in rates for name in by] if by else rates
+    terms = [_slope(rate, model.symbol(name)) for rate in rates for name in by] if by else rates
     terms = _with_real_roots(model, list(map(_merged_powers, terms)))
     return vectorize(terms, [*map(count, model.free), *model.constants])
 
@@ -148,6 +148,11 @@ def _with_real_roots(model: Model, terms: list[sympy.Expr]) -> list[sympy.Expr]:
     return [term.xreplace(real) for term in terms]
 
 
+def _slope(term: sympy.Expr, symbol: sympy.Symbol) -> sympy.Expr:
+    """Differentiate. Most rates of a large model lack most species, and SymPy is slow to find those zeros."""
+    return term.diff(symbol) if term.has(symbol) else sympy.S.Zero
+
+
 def _merged_powers(term: sympy.Expr) -> sympy.Expr:
     """Merge powers of one base. Written as x**m·m/x, the slope of x**m would be 0/0 at x = 0."""
     return sympy.powsimp(term) if any(not p.exp.is_Integer for p in term.atoms(sympy.Pow)) else term
@@ -158,7 +163,10 @@ def _compiled_curvature(model: Model) -> Callable[..., Floats]:
     """Compile the Hessian of a weighted sum of the large-N rates, as a function of the densities and the weights."""
     free = list(map(count, model.free))
     weighted = [(sympy.Dummy(real=True), model.reduced(rate.w, densities=True)) for rate in model.large_n]
-    entries = [sympy.Add(*(c * _merged_powers(w.diff(a).diff(b)) for c, w in weighted)) for a in free for b in free]
+    entries = []
+    for a in free:
+        slopes = [(c, _slope(w, a)) for c, w in weighted if w.has(a)]
+        entries += [sympy.Add(*(c * _merged_powers(_slope(w, b)) for c, w in slopes)) for b in free]
     return vectorize(entries, [*free, *(weight for weight, _ in weighted), *model.constants])
 
 

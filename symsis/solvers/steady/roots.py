@@ -5,7 +5,6 @@ eigenvalues of multiplication by it in the quotient ring, and their real roots a
 """
 
 import math
-import time
 from collections.abc import Mapping
 from fractions import Fraction
 from functools import lru_cache
@@ -20,46 +19,61 @@ from sympy.polys.rings import PolyElement, PolyRing
 from symsis.model.model import Model
 from symsis.model.symbols import count, with_size
 from symsis.watch import Watch
+from symsis.work import Memory
 
-MAX_SECONDS = 3.0
-"""The processor time allowed for a Gröbner basis."""
+MAX_SECONDS = 1.5
+"""The work allowed for a Gröbner basis, in nominal seconds."""
 MAX_VARIABLES = 12
 MAX_SOLUTIONS = 40
 """The most complex solutions, with more than one variable."""
 MAX_DEGREE = 400
 MAX_CANDIDATES = 5000
 _DOING = "solving for the steady states"
+_known = Memory[list[list[float]] | str](32)
+"""The roots of the last few calls, or why there are none, as one question asks for them several times."""
 
 
 class NoAlgebraError(Exception):
     """The equations cannot be solved exactly, for the reason in the message, so a numerical search must serve."""
 
 
-class _TimedOrder(MonomialOrder):
-    """The graded reverse lexicographic order of monomials, with a time limit.
+class _CountedOrder(MonomialOrder):
+    """The graded reverse lexicographic order of monomials, with a limit on work.
 
-    SymPy's Gröbner algorithm cannot be interrupted, but calls its order all the time, so the limit is checked here.
+    SymPy's Gröbner algorithm cannot be interrupted, but asks for a leading term at every step, so the work is counted
+    there, from the number of terms and the length of their coefficients.
     """
 
-    alias, is_global = "timed", True
+    alias, is_global = "counted", True
 
     def __init__(self, watch: Watch) -> None:
-        self.watch, self.deadline, self.calls = watch, time.thread_time() + MAX_SECONDS, 0
+        self.watch, self.seconds = watch, 0.0
 
     def __call__(self, monomial: tuple[int, ...]) -> tuple[int, tuple[int, ...]]:
-        self.calls += 1
-        if self.calls % 64 == 0:
-            if self.watch.expired:
-                self.watch.check(_DOING)
-            if time.thread_time() > self.deadline:
-                raise NoAlgebraError("the equations are too large to solve exactly")
-        return sum(monomial), tuple(-power for power in reversed(monomial))
+        return _grevlex(monomial)
+
+    def leading(self, polynomial: PolyElement) -> tuple[int, ...]:
+        """Return the powers of the leading term, or raise if the work or the time is used up."""
+        powers: tuple[int, ...] = max(polynomial, key=_grevlex)
+        factor = polynomial[powers]
+        bits = int(factor.numerator).bit_length() + int(factor.denominator).bit_length()
+        self.seconds += 2e-6 + len(polynomial) * (4e-7 + 3e-10 * bits + 3e-13 * bits**2)
+        if self.watch.expired:
+            self.watch.check(_DOING)
+        if self.seconds > MAX_SECONDS:
+            raise NoAlgebraError("the equations are too large to solve exactly")
+        return powers
 
     def __eq__(self, other: object) -> bool:
         return self is other
 
     def __hash__(self) -> int:
         return id(self)
+
+
+@lru_cache(maxsize=2**14)
+def _grevlex(monomial: tuple[int, ...]) -> tuple[int, tuple[int, ...]]:
+    return sum(monomial), tuple(-power for power in reversed(monomial))
 
 
 @lru_cache(maxsize=64)
@@ -75,10 +89,26 @@ def exact_roots(model: Model, values: Mapping[str, sympy.Rational], watch: Watch
 
     Raises NoAlgebraError if the rates are not rational, or the equations too large or their solutions not isolated.
     """
+
+    def attempt() -> list[list[float]] | str:
+        try:
+            return _solved(model, values, watch)
+        except NoAlgebraError as error:
+            return str(error)
+
+    found = _known.result((model, tuple(sorted(values.items()))), attempt, watch.meter)
+    if isinstance(found, str):
+        raise NoAlgebraError(found)
+    return [list(root) for root in found]
+
+
+def _solved(model: Model, values: Mapping[str, sympy.Rational], watch: Watch) -> list[list[float]]:
     if len(model.free) > MAX_VARIABLES:
         raise NoAlgebraError(f"there are more than {MAX_VARIABLES} variables")
     numbers = with_size(values)
-    ring = PolyRing([*map(count, model.free), sympy.Dummy()], sympy.QQ, _TimedOrder(watch))
+    order = _CountedOrder(watch)
+    ring = PolyRing([*map(count, model.free), sympy.Dummy()], sympy.QQ, order)
+    ring.leading_expv = order.leading
     equations, denominator = [], ring.one
     for drift in _drifts(model):
         try:
@@ -146,13 +176,27 @@ def _nonnegative_roots(polynomial: sympy.Poly, watch: Watch) -> list[Fraction]:
     """The real roots from 0 up, to 40 digits, of a polynomial that has no repeated roots."""
     if polynomial.degree() < 1:
         return []
+    whole = polynomial.clear_denoms()[1]
+    factors, slopes = ([int(factor) for factor in each.all_coeffs()] for each in (whole, whole.diff()))
     roots = []
-    for low, high in polynomial.intervals(inf=0, sqf=True, fast=True):
-        while high - low > low / 10**40:
-            watch.check(_DOING)
-            low, high = polynomial.refine_root(low, high, eps=high / 10**42, fast=True)
-        roots.append(Fraction(low.p, low.q))
+    for ends in polynomial.intervals(inf=0, sqf=True, fast=True):
+        watch.check(_DOING)
+        low, high = (Fraction(end.p, end.q) for end in ends)
+        below = _sign(factors, low) or _sign(slopes, low)  # an end may be a neighbouring root
+        while (high - low) * 10**42 > low:
+            middle = (low + high) / 2
+            sign = _sign(factors, middle)
+            low, high = (middle, high) if sign == below else (low, middle) if sign else (middle, middle)
+        roots.append(low)
     return roots
+
+
+def _sign(factors: list[int], x: Fraction) -> int:
+    """The sign of the polynomial with these coefficients, from the highest, by Horner's rule in whole numbers."""
+    total, scale = 0, 1
+    for factor in factors:
+        total, scale = total * x.numerator + factor * scale, scale * x.denominator
+    return (total > 0) - (total < 0)
 
 
 def _last_variable(term: PolyElement) -> int:

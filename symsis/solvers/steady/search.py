@@ -9,10 +9,12 @@ from symsis.errors import MethodError
 from symsis.solvers.linear.newton import newton
 from symsis.systems.system import CountSystem
 from symsis.watch import Watch
+from symsis.work import Memory
 
 STARTS = 600
 _SINGULAR = 8
 """Of states with a singular Jacobian, which mostly fill a line, only so many are kept."""
+_known = Memory[list[Floats]](8)
 
 
 def same(x: Floats, y: Floats) -> Mask:
@@ -22,10 +24,17 @@ def same(x: Floats, y: Floats) -> Mask:
 
 def searched_roots(system: CountSystem, watch: Watch) -> list[Floats]:
     """The distinct physical steady states that Newton's method reaches from many seeded random starts."""
+    key = system.model, tuple(sorted(system.exact_values.items()))
+    return [root.copy() for root in _known.result(key, lambda: _searched(system, watch), watch.meter)]
+
+
+def _searched(system: CountSystem, watch: Watch) -> list[Floats]:
     x = _starts(system, max(min(STARTS, 200_000 // system.width**2), 20))
+    at_rest = []
     with np.errstate(all="ignore"):
         for _ in range(80):
             watch.check("searching for steady states")
+            watch.spend(2e-4 + 1e-7 * len(x) * system.width**2)
             drift = system.drift(x)
             slopes = np.where(x[:, None, :] == 0, 0, system.jacobian(x) * x[:, None, :])
             usable = np.isfinite(drift).all(axis=1) & np.isfinite(slopes).all(axis=(1, 2)) & (x.max(axis=1) < 1e30)
@@ -35,6 +44,11 @@ def searched_roots(system: CountSystem, watch: Watch) -> list[Floats]:
             step = -(np.linalg.pinv(slopes / rows, rcond=1e-12) @ (drift[..., None] / rows))[..., 0]
             x = x * (1 + np.clip(step, -0.9, 9))  # relative steps, so no density turns negative
             x[x < 1e-20] = 0
+            moving = np.abs(step).max(axis=1) > 1e-13
+            at_rest.append(x[~moving])
+            if not len(x := x[moving]):
+                break
+        x = np.concatenate([*at_rest, x])
         rates = system.rates(x)[:, 0]
         x = x[np.all(np.abs(rates @ system.jumps) <= 1e-6 * np.abs(rates) @ np.abs(system.jumps), axis=1)]
         x = x[[system.physical(near) for near in x]]
