@@ -1,5 +1,6 @@
 """A pool that counts the work of its replicas, and stops a sampler that overruns its share."""
 
+import math
 from collections.abc import Generator, Iterable
 from contextlib import closing
 from dataclasses import dataclass
@@ -25,11 +26,9 @@ class MeteredPool:
     def map(self, task: Task, shared: Any, items: Iterable[Any], watch: Watch) -> Generator[Floats, None, None]:
         with closing(self.pool.map(_metered, (task, shared, watch.meter.remaining), items, watch)) as rows:
             for row in rows:
-                seconds, *result = unpacked(row)
+                seconds, result = unpacked(row)
                 watch.spend(float(seconds))
-                if not result:
-                    raise OverrunError
-                yield result[0]
+                yield result
 
 
 class _MeteredStop(Stop):
@@ -46,11 +45,11 @@ class _MeteredStop(Stop):
 
 
 def _metered(given: tuple[Task, Any, float], item: Any, stop: Stop) -> Floats:
-    """Run one replica, and pack its nominal seconds and its result. It has no result if it overruns."""
+    """Run one replica, and pack its nominal seconds and its result. They are infinite if it overruns."""
     task, shared, allowed = given
     counting = _MeteredStop(stop, allowed)
     try:
         result = task(shared, item, counting)
     except OverrunError:
-        return packed(counting.meter.spent)
+        return packed(math.inf, [])
     return packed(counting.meter.spent, result)

@@ -113,6 +113,11 @@ class SamplingOptions:
     pool: Pool
     watch: Watch
 
+    @property
+    def threads(self) -> int:
+        """How many threads a solver may use. It is 1 in a sweep, whose workers are busy with other points."""
+        return self.pool.workers if isinstance(self.pool, Threads) else 1
+
 
 @dataclass(frozen=True)
 class SampledEstimate:

@@ -17,7 +17,7 @@ from symsis.sampling.metering import MeteredPool
 from symsis.sampling.options import SamplingOptions
 from symsis.systems.system import System
 from symsis.watch import Watch
-from symsis.work import OverrunError
+from symsis.work import OverrunError, UnaskedError
 
 if TYPE_CHECKING:
     from symsis.sampling.processes.interface import Process
@@ -141,7 +141,7 @@ class Problem:
         if self.system.dimension > MAX_DIMENSION:
             raise NotApplicableError(f"there are {self.system.dimension:,} variables, and the limit is {MAX_DIMENSION}")
         if self.time_budget is not None and self.system.dimension > _QUICK_DIMENSION:
-            raise NotApplicableError(f"it is slow with {self.system.dimension} variables; ask for it with --method")
+            raise UnaskedError(f"it is slow with {self.system.dimension} variables; ask for it with --method")
 
     @cached_property
     def process(self) -> "Process":

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 
 from symsis.errors import NotApplicableError
 from symsis.questions.first_passage.problem import ExtinctionMethod, Problem
-from symsis.work import OverrunError
+from symsis.work import OverrunError, UnaskedError
 
 _WHOLE = 5.0
 """The work of a whole table."""
@@ -46,5 +46,7 @@ def share_for(method: ExtinctionMethod, problem: Problem) -> Iterator[None]:
             yield
     except OverrunError:
         raise NotApplicableError(f"it overran its share of the work; ask for it with --method {method.name}") from None
+    except UnaskedError as error:
+        raise NotApplicableError(f"{error} {method.name}") from None
     finally:
         problem.time_budget = usual

@@ -21,6 +21,8 @@ from symsis.watch import Watch
 if TYPE_CHECKING:
     from scipy.integrate import LSODA
 
+_STEP_SECONDS, _ENTRY_SECONDS = 5e-5, 2e-7
+"""The nominal cost of a step, and what each unknown adds."""
 MAX_STEPS = 2_000_000
 _CHATTER = 500
 """A trajectory that gets nowhere in so many steps, three times running, is caught on a jump of a rate."""
@@ -146,6 +148,7 @@ def _leg_steps(
             if solver.status == "failed" or solver.t <= time or not np.abs(solver.y[:size]).max() < MAX_DENSITY:
                 raise _failure(system, x0, y[:size], time)
             before, time, y, count = y[:size], solver.t, solver.y, count + 1
+            watch.spend(_STEP_SECONDS + _ENTRY_SECONDS * len(y))
             if doubtful.any():
                 _check_rates(system, leg, doubtful, solver)
             if count % 16 == 0 or not is_dense(system) or solver.status == "finished":

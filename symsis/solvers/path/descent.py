@@ -15,6 +15,8 @@ from symsis.solvers.path.preconditioner import Preconditioner
 from symsis.solvers.path.segments import GeometricAction, Polygon
 from symsis.watch import Watch
 
+_STEP_SECONDS, _ENTRY_SECONDS = 1e-3, 3e-7
+"""The nominal cost of an iteration, and what each coordinate of each corner adds."""
 _MEMORY = 12
 """The number of past steps that L-BFGS remembers."""
 _MAX_CHANGE = 0.5
@@ -53,6 +55,7 @@ def _run(action: GeometricAction, polygon: Polygon, tolerance: float, iterations
     count, lowest = 0, np.inf
     while True:
         watch.check(f"finding the optimal path on {len(polygon.times)} segments")
+        watch.spend(_STEP_SECONDS + _ENTRY_SECONDS * polygon.corners.size)
         direction = _direction(gradient, plain, history)
         gain = float(np.vdot(gradient, direction))
         residual = np.sqrt(max(gain, float(np.vdot(gradient, plain)), 0) / max(polygon.action, 1e-300))

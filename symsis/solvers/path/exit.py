@@ -1,7 +1,6 @@
 """One way out of a metastable state, and the choice of the solver that finds its path."""
 
 from collections.abc import Hashable
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -29,11 +28,11 @@ from symsis.solvers.path.tail import final_momentum
 from symsis.systems.face import present
 from symsis.systems.system import System
 from symsis.watch import Watch
+from symsis.work import Memory
 
 MAX_DIMENSION = 40
 """The most variables for which Hamilton's equations are solved; their cost grows as the cube."""
-_REMEMBERED = 8
-_known_minima: dict[Hashable, Minima] = {}
+_known_minima = Memory[Minima](8)
 """The last few solutions for well-mixed populations, which serve again when only N changes."""
 
 
@@ -119,18 +118,16 @@ class Exit:
 
     @cached_property
     def _solved(self) -> Minima | MethodError | NotApplicableError:
+        def search() -> Minima:
+            return Minima(*self._ends(), self.watch)
+
         key = self._key()
         try:
             self._refuse_kinks(np.array([self.start, self.end + 1e-6 * (self.start - self.end)]))
-            found = _known_minima.get(key) or Minima(*self._ends(), self.watch)
+            found = search() if key is None else _known_minima.result(key, search, self.watch.meter)
             self._refuse_kinks(found.start.hamiltonian.state(found.found[0].rough.points[0]))
         except (MethodError, NotApplicableError) as error:
             return error
-        if key is not None:
-            _known_minima[key] = found
-            for old in list(_known_minima)[:-_REMEMBERED]:
-                with suppress(KeyError):  # another thread was first
-                    del _known_minima[old]
         return found
 
     def _refuse_kinks(self, states: Floats) -> None:

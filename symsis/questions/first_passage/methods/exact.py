@@ -1,5 +1,7 @@
 """The method `exact`."""
 
+import math
+
 from symsis.caveats import Caveat
 from symsis.questions.first_passage.problem import ExtinctionMethod, Problem
 from symsis.questions.first_passage.result import ExtinctionTime
@@ -20,7 +22,9 @@ class Exact(ExtinctionMethod):
     def run(self, problem: Problem, watch: Watch) -> ExtinctionTime:
         from symsis.solvers.master.solve import exact_time
 
-        time = exact_time(problem.system, problem.living_start(), watch, problem.time_budget)
+        with watch.meter.limited(math.inf):  # it foresees each step, so one that is done is never thrown away
+            start, threads = problem.living_start(), problem.sampling.threads
+            time = exact_time(problem.system, start, watch, problem.time_budget, threads)
         code = "low-cut-off" if time.error else "cut-off"
         cut_off = (Caveat(code, time.note, serious=time.error > _ROUGH),) if time.note else ()
         row = ExtinctionTime(self.name, time.log_time, caveats=cut_off, phases=time.phases)

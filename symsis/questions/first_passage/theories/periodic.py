@@ -17,7 +17,7 @@ from symsis.solvers.path.periodic.optimal import PeriodicPath, periodic_path
 from symsis.solvers.path.periodic.settling import settling
 from symsis.watch import Watch
 
-_SHARE = 0.4
+_SHARE = 0.6
 """The share of the time budget that the path may take."""
 
 

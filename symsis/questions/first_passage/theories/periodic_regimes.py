@@ -17,6 +17,7 @@ from symsis.questions.starts import start_state
 from symsis.solvers.ode.trajectories import integrate
 from symsis.solvers.response.factors import mean_system, periodic_parts
 from symsis.watch import Watch
+from symsis.work import UnaskedError
 
 _MAX_PERIODS = 500
 """The most periods for which the rate equations are followed, to see whether the mean rates stand for them."""
@@ -40,7 +41,8 @@ def periodic_time(method: str, problem: Problem, watch: Watch) -> ExtinctionTime
         try:
             return _single_path(method, problem, watch)
         except NotApplicableError as other:
-            raise type(reason)(f"no law holds for the mean rates, as {reason}; nor for a path, as {other}") from None
+            kind = UnaskedError if isinstance(other, UnaskedError) else type(reason)
+            raise kind(f"no law holds for the mean rates, as {reason}; nor for a path, as {other}") from None
     if not row.reliable:  # the seasons may sustain an infection that the mean rates do not
         with suppress(NotApplicableError, MethodError):
             if (single := _single_path(method, problem, watch)).reliable:

@@ -22,6 +22,11 @@ class Condition(NamedTuple):
     jacobian: Floats
 
 
+def step_seconds(intervals: int, unknowns: int) -> float:
+    """The nominal seconds of one step of Newton's method, with the derivatives that it needs."""
+    return 1e-3 + intervals * (6e-6 + 6e-7 * unknowns**2)
+
+
 def newton_step(
     curve: Spline, flow: Floats, jacobian: Floats, force: Floats, ends: tuple[Condition, Condition], units: Floats
 ) -> tuple[Floats, Floats]:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from symsis.errors import MethodError
-from symsis.solvers.path.hamilton.collocation import newton_step
+from symsis.solvers.path.hamilton.collocation import newton_step, step_seconds
 from symsis.solvers.path.hamilton.ends import MAX_INTERVALS, Reach
 from symsis.solvers.path.hamilton.spline import Spline
 from symsis.solvers.path.hamilton.trajectory import Trajectory
@@ -122,6 +122,7 @@ def _tied_solution(path: Trajectory, stiffness: float, tolerance: float, watch: 
         gauge = curve.weights[:, None] * path.points[0] * springs * heading
         for iteration in range(1, 13):
             watch.check("solving Hamilton's equations")
+            watch.spend(step_seconds(len(curve.widths), 2 * size))
             z = curve.values
             flow, jacobian = hamiltonian.flow(z)
             flow[:, size:] += springs * (z[:, :size] - anchor)

@@ -16,6 +16,7 @@ from symsis.solvers.path.hamilton.trajectory import Trajectory
 from symsis.solvers.path.hamilton.transport import Flux, flux
 from symsis.solvers.path.region import DetourError
 from symsis.watch import Watch
+from symsis.work import Remembered
 
 MAX_PAIRS = 12
 """The most pairs of guesses of each sort that break the symmetry between species."""
@@ -32,21 +33,25 @@ class LocalMinimum:
 
     def __init__(self, rough: Trajectory) -> None:
         self.rough = rough
-        self._converged: tuple[Trajectory, float] | None = None
-        self._flux: Flux | None = None
+        self._converged: Remembered[tuple[Trajectory, float]] | None = None
+        self._flux: Remembered[Flux] | None = None
 
     def converged(self, watch: Watch) -> tuple[Trajectory, float]:
         """Return the path on its finest mesh, and an estimate of the error of its action."""
         if self._converged is None:
-            fine = refined(coarse := polished(self.rough, watch), watch)
-            self._converged = fine, abs(fine.action - coarse.action) + fine.start.error(fine.curve, fine.action)
-        return self._converged
+            self._converged = Remembered(lambda: self._converge(watch), watch.meter)
+        return self._converged.result(watch.meter)
+
+    def _converge(self, watch: Watch) -> tuple[Trajectory, float]:
+        fine = refined(coarse := polished(self.rough, watch), watch)
+        return fine, abs(fine.action - coarse.action) + fine.start.error(fine.curve, fine.action)
 
     def flux(self, start: StableState, watch: Watch) -> Flux:
         """Return the prefactor of the converged path, which leaves this steady state."""
+        path = self.converged(watch)[0]
         if self._flux is None:
-            self._flux = flux(self.converged(watch)[0], start, watch)
-        return self._flux
+            self._flux = Remembered(lambda: flux(path, start, watch), watch.meter)
+        return self._flux.result(watch.meter)
 
 
 class Minima:

@@ -11,6 +11,7 @@ It must not depend on where that plane lies, which is the check. On the surface 
 """
 
 from functools import lru_cache
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from symsis.arrays import Floats
 from symsis.errors import MethodError
 from symsis.solvers.path.hamilton.free_end import FreeEnd
 from symsis.solvers.path.hamilton.rest_points import Saddle, StableState
+from symsis.solvers.path.hamilton.tabulation import ChebyshevTable
 from symsis.solvers.path.hamilton.trajectory import Trajectory
 from symsis.watch import Watch
 
@@ -110,27 +112,40 @@ def _carried(
     from scipy.integrate import solve_ivp
 
     hamiltonian, size, forward = path.hamiltonian, len(covector), times[-1] > first
-    upper = np.triu_indices(size)
+    upper, places = np.triu_indices(size), np.empty((size, size), dtype=np.intp)
+    places[upper] = places.T[upper] = np.arange(len(upper[0]))
     scales = path.scales[size:] / np.sqrt(path.action)
     units = np.outer(scales, scales)
 
     def unpacked(state: Floats) -> tuple[Floats, float, Floats]:
-        m = np.empty((size, size))
-        m[upper] = m.T[upper] = state[: -size - 1]
-        return m * units, state[-size - 1], state[-size:] * scales
+        return state[places] * units, state[-size - 1], state[-size:] * scales
+
+    def scaled_coefficients(moments: Floats) -> Floats:
+        """H_xx, H_px and H_pp in the units of the state, and the growth of the amplitude that needs no slope."""
+        watch.check("carrying the fluctuations along the path")
+        watch.spend(1.5e-4 + 2e-8 * len(moments) * size**2)
+        x, p = hamiltonian.split(path.curve(moments))
+        h, correction = hamiltonian.derivatives(x, p), hamiltonian.correction(x, p)
+        own = correction - np.trace(h.px, axis1=1, axis2=2) if forward else -correction
+        matrices = h.xx / units, h.px * scales[:, None] / scales, h.pp * units
+        return np.column_stack([*(each.reshape(len(moments), -1) for each in matrices), own])
+
+    table, calls = ChebyshevTable(scaled_coefficients, path.curve.knots), count(1)
 
     @lru_cache(maxsize=1)
     def coefficients(time: float) -> tuple[Floats, Floats, Floats, float]:
-        watch.check("carrying the fluctuations along the path")
-        x, p = hamiltonian.split(path.curve(np.array([time]))[0])
-        h, correction = hamiltonian.derivatives(x, p), float(hamiltonian.correction(x, p))
-        return h.xx, h.px, h.pp, correction - np.trace(h.px) if forward else -correction
+        row = table(time)
+        xx, px, pp = row[:-1].reshape(3, size, size)
+        return xx, px, pp, row[-1]
 
     def change(time: float, state: Floats) -> Floats:
-        (m, _, carried), (xx, px, pp, own) = unpacked(state), coefficients(time)
+        if next(calls) % 256 == 0:
+            watch.check("carrying the fluctuations along the path")
+            watch.spend(256 * (3e-5 + 2e-8 * size**2))
+        m, (xx, px, pp, own) = state[places], coefficients(time)
         motion = px + pp @ m
-        bending = -(xx + px.T @ m + m @ motion) / units
-        return np.concatenate([bending[upper], [own - np.vdot(pp, m) / 2], -carried @ motion / scales])
+        bending = xx + px.T @ m + m @ motion
+        return -np.concatenate([bending[upper], [np.vdot(pp, m) / 2 - own], state[-size:] @ motion])
 
     state = np.concatenate([(slope / units)[upper], [log_amplitude], covector / scales])
     step = 1e-3 * path.curve.widths.min()

@@ -8,23 +8,29 @@ import numpy as np
 
 from symsis.arrays import Floats, Mask
 from symsis.errors import NotApplicableError
+from symsis.solvers.path.hamilton.collocation import step_seconds
 from symsis.solvers.path.hamilton.ends import MAX_INTERVALS
 from symsis.solvers.path.hamilton.equations import Hamiltonian
 from symsis.solvers.path.hamilton.spline import DEGREE, Spline
 from symsis.systems.passive import essential
 from symsis.systems.system import System
 from symsis.watch import Watch
+from symsis.work import UnaskedError
 
 _GAP = 1e-9
 """Half the length of the interval that holds a switch, as a share of the period."""
-_MAX_WORK = 40.0
+_MAX_WORK = 20.0
 """The most seconds that a path may take, as `Forcing.spend` reckons them."""
 _MAX_NUMBERS = 30_000_000
 """The most entries that the Jacobians at all points may have together."""
 
 
 class SlowPathError(NotApplicableError):
-    """The path needs more work than is allowed, which is little if the method was not asked for by name."""
+    """The path needs more work than is allowed."""
+
+
+class UnaskedPathError(SlowPathError, UnaskedError):
+    """The path needs more work than a method gets if it was not asked for by name."""
 
     def __init__(self, message: str = "the optimal path is slow to find here; ask for it with --method") -> None:
         super().__init__(message)
@@ -80,9 +86,10 @@ class Forcing:
     def spend(self, intervals: int, unknowns: int) -> None:
         """Count a step of Newton's method on so many intervals, and stop if the time or the budget is used up."""
         self.watch.check("solving Hamilton's equations")
-        self.work += 2e-3 + intervals * (1e-5 + 1.2e-6 * unknowns**2)
+        self.work += (seconds := step_seconds(intervals, unknowns))
+        self.watch.spend(seconds)
         if self.time_budget is not None and self.work > self.time_budget:
-            raise SlowPathError
+            raise UnaskedPathError
         if self.work > _MAX_WORK:
             raise SlowPathError(
                 "the optimal path is not found within the limit on work: the endemic orbit may be too weakly damped, or"

@@ -1,9 +1,7 @@
 """The optimal path to extinction under periodic rates: the entry to this package."""
 
-from collections.abc import Callable, Hashable
-from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +12,7 @@ from symsis.model.smoothness import passes_a_switch, refuse_staircases
 from symsis.model.symbols import SIZE
 from symsis.solvers.path.caveats import on_action
 from symsis.solvers.path.periodic.course import Course
-from symsis.solvers.path.periodic.forcing import SlowPathError
+from symsis.solvers.path.periodic.forcing import SlowPathError, UnaskedPathError
 from symsis.solvers.path.periodic.landscape import Landscape, landscape
 from symsis.solvers.path.periodic.orbits import EndemicOrbit
 from symsis.solvers.path.periodic.relaxation import polished, refined
@@ -24,13 +22,13 @@ from symsis.solvers.path.periodic.transport import PeriodFlux, period_flux
 from symsis.systems.passive import Subsystem, essential
 from symsis.systems.system import System
 from symsis.watch import Watch
+from symsis.work import Memory
 
 _RIVALS = 1.6
 """Paths whose action is within this ratio of the least are converged, since they may add to the rate."""
-_REMEMBERED = 8
-_known: dict[Hashable, Any] = {}
+_known_orbits = Memory[Landscape](4)
+_known_minima: "Memory[tuple[tuple[ConvergedCourse, ...], list[Caveat]]]" = Memory(4)
 """The latest orbits and paths, which a search over N would otherwise find again at each size."""
-Kept = TypeVar("Kept")
 
 
 class ConvergedCourse(NamedTuple):
@@ -127,12 +125,12 @@ def periodic_path(
     _require_balance(core)
     sized = any(core.model.reduced(term, densities=True).has(SIZE) for rate in core.model.large_n for term in rate)
     key = core.model, tuple(sorted(pair for pair in core.exact_values.items() if sized or pair[0] != SIZE.name))
-    orbits = _remembered(key, lambda: landscape(core, watch, time_budget))
+    orbits = _known_orbits.result(key, lambda: landscape(core, watch, time_budget), watch.meter)
     place = nearest_orbit(orbits.forcing.renewed(watch, time_budget), orbits.stable, first)
-    minima, doubts = _remembered((key, place), lambda: _minima(orbits, place, watch, time_budget))
+    minima, doubts = _known_minima.result((key, place), lambda: _minima(orbits, place, watch, time_budget), watch.meter)
     course = minima[0].course
     if time_budget is not None and course.forcing.work > time_budget:  # it was found by an earlier call without one
-        raise SlowPathError
+        raise UnaskedPathError
     slope = _size_slope(core, course) if sized else 0.0
     caveats = (*doubts, *on_action(system, course.action, 0, minima[0].mesh_error, slope))
     way_in = None if first is None else settling(course, first, watch, time_budget)
@@ -141,15 +139,6 @@ def periodic_path(
             "from this start the rate equations do not lead to an endemic orbit, so no barrier lies before extinction"
         )
     return PeriodicPath(reduced, minima, way_in, caveats)
-
-
-def _remembered(key: Hashable, work: Callable[[], Kept]) -> Kept:
-    if (found := _known.get(key)) is None:
-        found = _known[key] = work()
-        for old in list(_known)[:-_REMEMBERED]:
-            with suppress(KeyError):  # another thread was first
-                del _known[old]
-    return cast(Kept, found)
 
 
 def _minima(
