@@ -2,8 +2,10 @@
 
 import itertools
 import threading
+from bisect import bisect_right
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -19,6 +21,14 @@ _WORTH_THREADS = 3e8
 _TASKS_PER_THREAD = 8
 _LEAST_EXPONENT = -2e9
 """The entries of a front have exponents of 32 bits."""
+
+
+class _Task(NamedTuple):
+    """The fronts from `low` up to `end`, which need those from `needed` up to `low`."""
+
+    needed: int
+    low: int
+    end: int
 
 
 @cache
@@ -56,10 +66,10 @@ class Factors:
         self._done += work
         self._budget.check(min(self._done / self._total, 1))
 
-    def _eliminate_on(self, threads: int, waiting: list[tuple[int, int, int]]) -> None:
+    def _eliminate_on(self, threads: int, waiting: list[_Task]) -> None:
         """Always start the earliest task whose children are done, which keeps few remainders in memory."""
         stop, reports = threading.Event(), list[float]()
-        running: dict[Future[None], tuple[int, int, int]] = {}
+        running: dict[Future[None], _Task] = {}
 
         def pause(work: float) -> None:
             reports.append(work)
@@ -69,11 +79,10 @@ class Factors:
         with ThreadPoolExecutor(threads) as pool:
             try:
                 while waiting or running:
-                    starts = [low for _, low, _ in [*waiting, *running.values()]]
-                    ready = [task for task in waiting if not any(task[0] <= start < task[1] for start in starts)]
+                    ready = _ready(waiting, [*waiting, *running.values()])
                     for task in ready[: threads - len(running)]:
                         waiting.remove(task)
-                        running[pool.submit(self._chain.eliminate, *task[1:], pause)] = task
+                        running[pool.submit(self._chain.eliminate, task.low, task.end, pause)] = task
                     for future in wait(running, timeout=0.1, return_when=FIRST_COMPLETED).done:
                         future.result()
                         del running[future]
@@ -106,15 +115,18 @@ def _check_range(fronts: Fronts, exits: Floats) -> None:
         raise MethodError("the rates of the master equation span more than double precision can hold")
 
 
-def _tasks(fronts: Fronts, grain: float) -> list[tuple[int, int, int]]:
-    """Cut the fronts into runs of about this much work: whole subtrees, or one front above them.
-
-    Each task is the first front on which it depends, its own first front, and the end of its fronts.
-    """
+def _tasks(fronts: Fronts, grain: float) -> list[_Task]:
+    """Cut the fronts into runs of about this much work: whole subtrees, or one front above them."""
     first_below, parents = fronts.dissection.first_below, fronts.dissection.parents
     before = np.append(0, np.cumsum(fronts.work))
     high = before[1:] - before[first_below] > grain
     roots = np.flatnonzero(high | high[parents] | (parents < 0))
     ends = roots[np.diff(before[roots + 1] // grain, prepend=0) > 0] + 1
     bounds = np.unique([0, *ends, *np.flatnonzero(high), *(np.flatnonzero(high) + 1), len(high)]).tolist()
-    return [(int(first_below[low]), low, end) for low, end in itertools.pairwise(bounds)]
+    return [_Task(int(first_below[low]), low, end) for low, end in itertools.pairwise(bounds)]
+
+
+def _ready(waiting: list[_Task], unfinished: list[_Task]) -> list[_Task]:
+    """The waiting tasks that need no front of an unfinished one."""
+    ends = sorted(task.end for task in unfinished)
+    return [task for task in waiting if bisect_right(ends, task.needed) == bisect_right(ends, task.low)]

@@ -105,6 +105,21 @@ def test_threads_give_the_same_bits(monkeypatch):
     assert np.array_equal(first, alone.log_occupation(logs)) and np.array_equal(second, alone.log_occupation(-logs))
 
 
+@pytest.mark.parametrize("pieces", [3, 16, 41, 200])
+def test_no_task_is_ready_before_its_children_whichever_thread_is_slowest(pieces):
+    counts, sources, targets = both_ways((90, 60))
+    kept = (counts[[sources, targets]] @ [1, 2] < 150).all(axis=0)  # an uneven tree, and many lone states
+    fronts = Fronts(counts, sources[kept], targets[kept], np.ones(kept.sum()), lambda: None)
+    waiting, parents = factors._tasks(fronts, fronts.work.sum() / pieces), fronts.dissection.parents
+    done = np.zeros(len(parents), dtype=bool)
+    while waiting:
+        waiting.remove(task := factors._ready(waiting, waiting)[-1])
+        assert not done[task.low : task.end].any()
+        done[task.low : task.end] = True
+        assert done[(parents >= task.low) & (parents < task.end)].all()
+    assert done.all()
+
+
 def test_the_time_limit_stops_all_threads(monkeypatch):
     monkeypatch.setattr(factors, "_WORTH_THREADS", 0)
     counts, sources, targets = both_ways((60, 60))

@@ -15,6 +15,9 @@ from symsis.solvers.master.states import AbsorbingChain
 
 TARGET, EDGE, LOST, UNDER_WAY = range(4)
 """Where a run can be: at the target, past the cut-off, where the target is out of reach, or none of these."""
+MAX_VECTORS = 160
+MAX_NUMBERS = 100_000_000
+"""The most vectors of a Krylov space, and the most numbers in them."""
 _SECONDS_PER_STATE = 1e-7
 
 
@@ -73,11 +76,21 @@ class Generator:
         cost = self.fronts.cost
         each = cost.solving + self.size * _SECONDS_PER_STATE + 2e-4
         total = eliminations * (cost.eliminating + each) + solutions * each
-        return total if cost.bytes <= memory_limit() else np.inf
+        return total if self._bytes <= memory_limit() else np.inf
 
     def admit_elimination(self) -> None:
         """Refuse an elimination that does not fit in memory."""
-        self.budget.admit(self.size, MAX_STATES, memory=self.fronts.cost.bytes)
+        self.budget.admit(self.size, MAX_STATES, memory=self._bytes)
+
+    @property
+    def most_vectors(self) -> int:
+        """How many vectors a Krylov space may have."""
+        return min(MAX_VECTORS, self.size, MAX_NUMBERS // self.size)
+
+    @property
+    def _bytes(self) -> float:
+        """The memory of an elimination with a Krylov space."""
+        return self.fronts.cost.bytes + 8 * self.most_vectors * self.size
 
     @cached_property
     def fronts(self) -> Fronts:

@@ -21,9 +21,6 @@ from symsis.arrays import Floats
 from symsis.errors import MethodError
 from symsis.solvers.master.transient.generator import LOST, UNDER_WAY, Chances, Generator, Resolvent
 
-MAX_VECTORS = 160
-MAX_NUMBERS = 100_000_000
-"""The most numbers in the basis, of 8 bytes each."""
 _USUAL_VECTORS = _TAIL_STEPS = 30
 _TESTED = (2, 8, 14, 20, 26, 32, 40, 48, 58, 70, 84, 100, 118, 138)
 """The sizes at which a space is compared with the last."""
@@ -55,7 +52,7 @@ class KrylovSpace:
         self._log_units = log_outputs.max(axis=1)
         outputs = np.exp(log_outputs - np.where(np.isfinite(self._log_units), self._log_units, 0)[:, None])
 
-        most = min(MAX_VECTORS, generator.size, MAX_NUMBERS // generator.size)
+        most = generator.most_vectors
         basis, matrix, flows = np.empty((most + 1, generator.size)), np.zeros((most + 1, most)), np.zeros((most, 4))
         basis[0] = np.exp(log_first - log_norm)
         self._models: list[_Projection] = []
