@@ -38,9 +38,14 @@ class Cells:
         return type(self)(kept, self.stride)
 
     def with_stride(self, stride: int) -> Self:
-        """About the same states in the cells of another lattice."""
-        places = [-(-np.arange(0, self.stride * (side - 1) + 1, stride) // self.stride) for side in self.kept.shape]
-        return type(self)(self.kept[np.ix_(*places)], stride)
+        """The cells of a lattice that is no coarser, which hold any of these states."""
+        kept = self.kept
+        for axis, side in enumerate(kept.shape):
+            most = self.stride * (side - 1)
+            nodes = np.arange(0, most + stride, stride)
+            firsts, lasts = (-(-np.clip(ends, 0, most) // self.stride) for ends in (nodes - stride + 1, nodes))
+            kept = kept.take(firsts, axis) | kept.take(lasts, axis)
+        return type(self)(kept, stride)
 
     def holds(self, points: Ints) -> Mask:
         """Mark which of these counts of the free species lie in a cell."""

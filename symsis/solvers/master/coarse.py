@@ -2,8 +2,9 @@
 
 Let every step be k times as long and k times as rare. That is the same model in a population k times smaller, with the
 same rate equations and, in d variables, kᵈ times fewer states. Where a small chance has the WKB form exp(−N·S), the
-true one is about the k-th power of the coarse one. Where it hangs on the fate of a few individuals, the two are about
-equal. So the coarse chain only proposes states: whether they suffice is judged in the true chain.
+true one is about the k-th power of the coarse one. The chance that a few cases linger through a trough does not depend
+on N, so the infection is slowed where it is scarce, to make that a k-th root too. All this is rough: the coarse chain
+only proposes states, and whether they suffice is judged in the true chain.
 """
 
 from dataclasses import replace
@@ -17,8 +18,10 @@ from symsis.solvers.master.cells import Cells
 from symsis.solvers.master.rounds import Rounds
 from symsis.solvers.master.states import AbsorbingChain, completed, linked, under_way
 
-_POWER = 0.25
-"""Far from the usual runs the true chance is taken as the coarse one to the power k to this, between 1 and k."""
+_CAUTION = 0.6
+"""For runs that have left the states, k to this power stands in for k: too many states cost less than another round."""
+_SCARCE = 10
+"""The infection is slowed while it has up to so many coarse individuals."""
 _WIDENINGS = 2
 
 
@@ -31,8 +34,11 @@ def coarse_nodes(rounds: Rounds[Any], bottoms: Ints, tops: Ints, stride: int) ->
     return counts[possible & under_way(system, counts, rounds.goal.endless)]
 
 
-def coarse_chain(rounds: Rounds[Any], counts: Ints, start: Mask, stride: int) -> AbsorbingChain:
-    """The chain on these nodes. A step that would use up more than there is does not fire."""
+def coarse_chain(rounds: Rounds[Any], counts: Ints, start: Mask, stride: int, power: float) -> AbsorbingChain:
+    """The chain on these nodes, whose chances are to be raised to the `power`.
+
+    A step that would use up more than there is does not fire.
+    """
     system, changes = rounds.system, stride * rounds.system.changes
     chain = linked(system, counts, start, changes, rounds.budget, endless=rounds.goal.endless)
     assert chain.reactions is not None
@@ -42,7 +48,11 @@ def coarse_chain(rounds: Rounds[Any], counts: Ints, start: Mask, stride: int) ->
     targets[out[((points < rounds.low) | (points > rounds.high)).any(axis=1)]] = len(counts)  # a leap over the target
     kept = np.ones(len(targets), dtype=bool)
     kept[out[(ends < 0).any(axis=1)]] = False
-    return AbsorbingChain(counts, chain.sources[kept], targets[kept], chain.rates[kept] / stride, start)
+    infected = np.isin(system.model.species, system.model.infected)
+    cases = counts[:, infected].sum(axis=1) / stride
+    slowing = np.where(cases > 0, power ** np.clip(1 - (cases - 1) / _SCARCE, 0, 1), 1)
+    rates = chain.rates / np.where(changes[:, infected].any(axis=1)[chain.reactions], slowing[chain.sources], 1)
+    return AbsorbingChain(counts, chain.sources[kept], targets[kept], rates[kept] / stride, start)
 
 
 def log_visits(solved: Elimination, log_times: Floats) -> Floats:
@@ -56,7 +66,7 @@ def excursions(rounds: Rounds[Any], cells: Cells, exits: Ints, log_runs: Floats)
     `exits` are the free counts from which they leave, and `log_runs` is ln of how many do. The nodes that surround the
     exits are all returned, so the cells grow there even where no coarse run can go.
     """
-    stride, free, power = cells.stride, rounds.system.free_indices, cells.stride**_POWER
+    stride, free, power = cells.stride, rounds.system.free_indices, cells.stride**_CAUTION
     least, most = cells.span
     margins = np.tile((most - least) // 2 + 2 * stride, (2, 1))
     sources = _sources(rounds, -(-exits // stride), log_runs, np.array(cells.kept.shape))
@@ -71,7 +81,7 @@ def excursions(rounds: Rounds[Any], cells: Cells, exits: Ints, log_runs: Floats)
         log_start = sources[tuple(places.T)] / power
         if not (log_start > -np.inf).any():
             break
-        chain = coarse_chain(rounds, counts, log_start > -np.inf, stride)
+        chain = coarse_chain(rounds, counts, log_start > -np.inf, stride, power)
         chain = replace(chain, targets=np.minimum(chain.targets, len(counts)))
         if not len(order := leading_to(chain, len(counts), reached(chain))):
             break

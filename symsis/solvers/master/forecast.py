@@ -15,10 +15,14 @@ from symsis.solvers.master.limits import UncertainError
 from symsis.solvers.master.rounds import Rounds
 
 _FIRST_NODES, _MOST_NODES = 1500, 300_000
-_STATES_PER_NODE = 5
+_STATES_PER_NODE = 8
 """The last coarse chain has about one node for so many of the states that it foretells."""
 _LEAST_NODES = 4
 """The fewest steps over the range of a bounded species."""
+_SUREST_SHARE = 0.1
+"""A first, very coarse chain may foretell too many states, but hardly ten times too many."""
+_MOST_SLOWING = 6
+"""More would make a very coarse chain all but immortal, and its box far too large."""
 _ROUNDS = 10
 _RESOLVED = 1e-10
 """A smaller difference between two neighbours may be rounding."""
@@ -88,8 +92,8 @@ def forecast(rounds: Rounds[Any], tops: Ints, depth: float) -> Forecast | None:
     There is no forecast if they keep leaving, or if the model has no coarse form: a species with a few individuals at
     most has none, and a trap or a missed target of the coarse chain may be its own.
     """
-    longest = float(np.min(rounds.high - rounds.low)) / _LEAST_NODES
-    nodes, stride = float(_FIRST_NODES), 0
+    longest, least = float(np.min(rounds.high - rounds.low)) / _LEAST_NODES, tops
+    nodes, refined = float(_FIRST_NODES), False
     for _ in range(_ROUNDS):
         stride = int(min(_stride(rounds, tops, nodes), longest))
         if stride < 2 or rounds.box_states(tops) > 2 * _MOST_NODES * stride ** len(tops):
@@ -99,16 +103,15 @@ def forecast(rounds: Rounds[Any], tops: Ints, depth: float) -> Forecast | None:
         if found is None or (cramped := found.cramped(depth)) is None:
             return None
         if cramped.any():
-            tops = np.where(
-                cramped, np.minimum(tops + (tops if nodes == _FIRST_NODES else tops // 2), rounds.high), tops
-            )
-            tops = tops.astype(np.int64)
+            tops = np.minimum(tops + cramped * tops // (1 + refined), rounds.high).astype(np.int64)
             continue
         cells = found.cells(depth)
-        nodes = min(max(cells.size / _STATES_PER_NODE, nodes + 1), _MOST_NODES)
-        if stride <= 1.5 * _stride(rounds, tops, nodes):
+        nodes = min(max(cells.size / _STATES_PER_NODE, _FIRST_NODES), _MOST_NODES)
+        tops = np.maximum(least, np.minimum(tops, cells.span[1] + cells.span[1] // 8))
+        if stride <= 1.4 * _stride(rounds, tops, nodes):
             return found
-        rounds.foresee(cells, share=1 / 3)
+        rounds.foresee(cells, share=_SUREST_SHARE)
+        refined = True
     return None
 
 
@@ -127,7 +130,9 @@ def _solved(rounds: Rounds[Any], tops: Ints, stride: int) -> Forecast | None:
         return None
     # Rounded up, so that a species which is there at the start stays there.
     distances = np.abs(counts[:, free] - stride * -(-rounds.start[free] // stride)).sum(axis=1)
-    chain = coarse_chain(rounds, counts, np.arange(len(counts)) == distances.argmin(), stride)
+    chain = coarse_chain(
+        rounds, counts, np.arange(len(counts)) == distances.argmin(), stride, min(stride, _MOST_SLOWING)
+    )
     try:
         if rounds.goal.endless and (trial := rounds.solve(chain).solved) is not None:
             rounds.home = trial.counts[trial.log_times.argmax()]

@@ -19,13 +19,11 @@ from symsis.solvers.master.limits import TooLargeError
 from symsis.solvers.master.rounds import USELESS_ERROR, Rounds, Truncated, rough_note, unsettled
 from symsis.solvers.master.states import chain_on, completed, under_way
 
-_FIRST_DEPTH = -7.0
-"""ln of the error at which a first, cheap round aims."""
-_ALMOST = 0.8
-"""That round is skipped if it would have more than this share of the states."""
+_BOLDNESS = 0.85
+"""A forecast tends to hold more states than it must, so it is asked for this share of the depth."""
 _LONGEST_STRIDE = 4
-_MARGIN = 5.0
-"""The states grow until each exit is expected to be used less than is allowed for all, by a factor with this ln."""
+_MARGIN = 4.0
+"""ln of the factor by which the states grow for a smaller error than is allowed, so that one more round may do."""
 _ROUNDS = 7
 _RETREATS = (0.0, 6.0, 12.0)
 """By how much ln of the error is let rise, where the states that would be needed are too many."""
@@ -70,12 +68,10 @@ class Trimming(Generic[Answer]):
         A TooLargeError says that even those of the forecast are too many.
         """
         rounds, depth = self._rounds, self._rounds.goal.depth
-        cells, first = self._forecast.cells(depth), self._forecast.cells(_FIRST_DEPTH)
+        cells = self._forecast.cells(_BOLDNESS * depth)
         if not cells.holds(self._roots).all():
             return None
         rounds.foresee(cells)
-        if first.size < _ALMOST * cells.size:
-            cells = first
         last = self._round(cells.with_stride(min(cells.stride, _LONGEST_STRIDE)))
         for number in range(_ROUNDS):
             if last is None or last.log_error == math.inf or (last.log_error < depth and not last.has_roots):
