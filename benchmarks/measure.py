@@ -50,6 +50,12 @@ def timed(work: Callable[[], T], repeats: int = 3) -> tuple[float, T]:
     return min(calls, key=lambda call: call[0])
 
 
+def in_turns(ours: Callable[[], T], theirs: Callable[[], T], turns: int) -> tuple[tuple[float, T], tuple[float, T]]:
+    """The same for two pieces of work, which take turns so that both meet the same load."""
+    first, second = zip(*[(timed(ours, 1), timed(theirs, 1)) for _ in range(turns)], strict=True)
+    return min(first, key=lambda call: call[0]), min(second, key=lambda call: call[0])
+
+
 def peak() -> float:
     """MB. Linux's own count is used where there is one: getrusage starts from the peak of the parent process."""
     if (status := Path("/proc/self/status")).exists():
