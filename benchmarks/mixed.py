@@ -79,7 +79,7 @@ def runs_to_extinction() -> Row:
     if last.any():
         raise SystemExit("rebop's runs did not die out")
     ours = seconds / result.rows[0].events
-    return Row("Runs to extinction, simplicial-sis, N = 500", "rebop", 1e9 * ours, 1e9 * theirs, "ns/event", 15)
+    return Row("Runs to extinction, simplicial-sis, N = 500", "rebop", 1e9 * ours, 1e9 * theirs, "ns/event", 20)
 
 
 def time_courses() -> list[Row]:
@@ -98,9 +98,22 @@ def time_courses() -> list[Row]:
     agree("the events of a long run", (one.events / 64, events.std() / 8), mean_and_error(events))
     work = "birth-death-sis, N = 10,000"
     return [
-        Row(f"An ensemble of {work}", "rebop", 1e9 * seconds / many.events, 1e9 * theirs, "ns/event", 4),
+        Row(f"An ensemble of {work}", "rebop", 1e9 * seconds / many.events, 1e9 * theirs, "ns/event", 6),
         Row(f"One trajectory of {work}", "rebop", 1e9 * alone / one.events, 1e9 * theirs, "ns/event", 1),
     ]
+
+
+def open_population() -> Row:
+    """A model of the user's own, with births, deaths and a latent stage."""
+    births, moves = [(1000, "", "S"), (4e-4, "SI", "EI")], [(2, "E", "I"), (1, "I", "R")]
+    reactions = [*births, *moves, *((0.1, name, "") for name in "SEIR")]
+    lines = [f"{' + '.join(a) or 0} -> {' + '.join(b) or 0} ; {'*'.join([str(k), *a])}" for k, a, b in reactions]
+    model, start = symsis.parse_model("\n".join(lines)), {"S": 3000, "E": 300, "I": 600, "R": 6100}
+    seconds, many = timed(lambda: symsis.simulate(model, start=start, until=UNTIL, runs=256, seed=1, workers=1), 2)
+    theirs, events, last = peer_runs(reactions, start, UNTIL, 64)
+    agree("the mean of I", (many.mean["I"][-1], many.sd["I"][-1] / 16), mean_and_error(last))
+    agree("the events of a run", (many.events / 256, events.std() / 16), mean_and_error(events))
+    return Row("An ensemble of SEIR with births", "rebop", 1e9 * seconds / many.events, 1e9 * theirs, "ns/event")
 
 
 def forward_flux() -> Row:
@@ -118,7 +131,7 @@ def forward_flux() -> Row:
 
 
 def main() -> list[Row]:
-    return [runs_to_extinction(), *time_courses(), forward_flux()]
+    return [runs_to_extinction(), *time_courses(), open_population(), forward_flux()]
 
 
 if __name__ == "__main__":

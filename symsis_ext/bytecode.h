@@ -5,6 +5,8 @@
 #include <math.h>
 #include <stdint.h>
 
+#include "compiler.h"
+
 /* Each operation's name and its result from the registers a, b and c. NaN passes through as it does in NumPy. */
 #define OPERATIONS(X)                                   \
     X(add, a + b)                                       \
@@ -54,22 +56,24 @@ static inline double bytecode_remainder(double a, double b) {
 
 #define OPERATION_CASE(name, result)                         \
     case OPERATION_##name:                                   \
-        _Pragma("GCC ivdep") for (int k = 0; k < lanes; k++) { \
+        INDEPENDENT for (int k = 0; k < lanes; k++) {        \
             double a = first[k], b = second[k], c = third[k]; \
             (void)b, (void)c;                                \
             out[k] = (result);                               \
         }                                                    \
         break;
 
-/* A row of `code` is an operation and the registers out, a, b and c. Each register holds `lanes` numbers. */
-static inline __attribute__((always_inline)) void bytecode_run(const int64_t *code, int64_t length, double *registers,
-                                                               const int lanes) {
+/* A row of `code` is an operation and the registers out, a, b and c. It acts on so many `lanes` of each register, and
+ * the registers lie `apart`. */
+INLINED void bytecode_run_apart(const int64_t *code, int64_t length, double *registers, const int lanes, const int apart) {
     for (const int64_t *end = code + 5 * length; code < end; code += 5) {
-        double *out = registers + code[1] * lanes;
-        const double *first = registers + code[2] * lanes, *second = registers + code[3] * lanes,
-                     *third = registers + code[4] * lanes;
+        double *out = registers + code[1] * apart;
+        const double *first = registers + code[2] * apart, *second = registers + code[3] * apart,
+                     *third = registers + code[4] * apart;
         switch (code[0]) { OPERATIONS(OPERATION_CASE) }
     }
 }
+
+#define bytecode_run(code, length, registers, lanes) bytecode_run_apart(code, length, registers, lanes, lanes)
 
 #endif

@@ -1,6 +1,7 @@
 """Walks of a chain with one variable, from a table of its rates."""
 
 from libc.stdint cimport int64_t, uint64_t
+from libc.stdlib cimport free
 from libc.string cimport memset
 
 import numpy as np
@@ -8,12 +9,14 @@ import numpy as np
 
 cdef extern from * nogil:
     """
+    #define PLAIN_LOOPS
     #define LANE_LOOPS "chain_loops.h"
     #include "lanes.h"
     static void chain_draw(chain_walk_t *walk) { LANES_PICK(walk->instructions, chain_draw)(walk); }
     """
     enum:
         CHAIN_DRAWS
+        LEAP_ENDS
         LANES_AVX2
 
     ctypedef struct lane_rng_t:
@@ -22,14 +25,16 @@ cdef extern from * nogil:
     ctypedef struct chain_t:
         const int64_t *table
         const int64_t *steps
-        int64_t kinds, reach
+        const int64_t *ranks
+        int64_t kinds, reach, least, spacing, longest
 
     ctypedef struct chain_walk_t:
         lane_rng_t rng
         int drawn, instructions, busy
         int64_t *places
         double *times
-        int64_t count, waiting, low, high, limit, events, clock
+        int64_t count, waiting, low, high, limit, events, clock, credit
+        void *leaps
 
     int lanes_best()
     void lane_rng_seed(lane_rng_t *rng, uint64_t seed)
@@ -38,6 +43,7 @@ cdef extern from * nogil:
 
 cdef enum:
     PASSES_PER_PAUSE = 16384
+    SHORTEST_LEAP = 5  # fewer events are quicker one by one
 
 BEST = min(lanes_best(), LANES_AVX2)  # wider vectors only draw, and slow the clock for the steps between
 
@@ -46,7 +52,7 @@ cdef class RateTable:
     """`rates[n, k]` is the rate of the step `steps[k]` from n. States up to 0 absorb; the rest need a way out."""
 
     cdef const int64_t[:, ::1] table
-    cdef const int64_t[::1] steps
+    cdef const int64_t[::1] steps, ranks
     cdef chain_t chain
     cdef int instructions
     cdef readonly int64_t size
@@ -66,7 +72,13 @@ cdef class RateTable:
         table[1:, 0] = (1 / total).view(np.int64)
         table[1:, 1:] = sums[:, :len(steps) - 1] / total[:, None] * 2.0 ** 62
         self.table, self.steps, self.instructions = table, 8 * steps * len(steps), instructions
-        self.chain = chain_t(&self.table[0, 0], &self.steps[0], len(steps), np.abs(self.steps).max())
+        spacing = np.gcd.reduce(steps - steps.min()) or 1
+        self.ranks = (steps - steps.min()) // spacing
+        longest = (LEAP_ENDS - 1) // max(np.max(self.ranks), 1) if np.abs(steps).max() < 2**24 else 0
+        self.chain = chain_t(
+            &self.table[0, 0], &self.steps[0], &self.ranks[0], len(steps), np.abs(self.steps).max(),
+            steps.min(), spacing, longest if longest >= SHORTEST_LEAP else 0,
+        )
 
     cdef void prepare(self, chain_walk_t *walk, int64_t limit, uint64_t seed) noexcept nogil:
         lane_rng_seed(&walk.rng, seed)
@@ -75,9 +87,18 @@ cdef class RateTable:
 
     cdef int move(self, chain_walk_t *walk, int64_t low, int64_t high, pause) except -1 nogil:
         walk.low, walk.high, walk.waiting = min(max(low, 0), self.size), max(min(high, self.size), 0), 0
-        while walk.limit > 0 and chain_advance(&self.chain, walk, PASSES_PER_PAUSE):
+        walk.leaps, walk.credit = NULL, 0
+        cdef int going = walk.limit > 0
+        while going and (going := chain_advance(&self.chain, walk, PASSES_PER_PAUSE)):
             with gil:
-                pause()
+                try:
+                    if going < 0:
+                        raise MemoryError
+                    pause()
+                except BaseException:
+                    free(walk.leaps)
+                    raise
+        free(walk.leaps)
         return 0
 
     def walk(self, int64_t[::1] places, int64_t low, int64_t high, int64_t limit, uint64_t seed, pause):

@@ -6,19 +6,19 @@
 #ifndef SYMSIS_CHAIN_WALKS
 #define SYMSIS_CHAIN_WALKS
 
+#include <stdlib.h>
+
+#include "chain_leaps.h"
+
 #define CHAIN_SLOTS 4
 #define CHAIN_DRAWS (16 * LANES)
-
-/* A state has a row of `kinds` words: the bits of its mean waiting time, then the cumulative chances of all kinds of
- * step but the last, times 2^62. Steps count bytes, not rows. */
-typedef struct {
-    const int64_t *table, *steps;
-    int64_t kinds, reach; /* the longest step */
-} chain_t;
+#define LEAP_PRICE 24    /* so many times CHAIN_DRAWS pay for working out one leap, which may never be used again */
+#define LEAPS_KEPT 4096  /* at most; a state shares its place with those a multiple of this away */
+#define LEAP_ROOM 24     /* between closer bounds, single steps are quicker */
 
 typedef struct {
     lane_rng_t rng;
-    int64_t draws[CHAIN_DRAWS]; /* below 2^62 */
+    int64_t draws[CHAIN_DRAWS]; /* of CHAIN_BITS */
     int drawn, instructions;
     int64_t *places, count, waiting; /* the walkers, of which those from `waiting` on have not begun */
     double *times;
@@ -26,18 +26,17 @@ typedef struct {
     int busy; /* so many slots hold a walker, whose place counts bytes from the first row above `low` */
     int64_t who[CHAIN_SLOTS], place[CHAIN_SLOTS], began[CHAIN_SLOTS], clock;
     double time[CHAIN_SLOTS];
+    leap_t *leaps; /* for these bounds, once any has been paid for; the caller frees them */
+    int64_t leap_mask, credit;
 } chain_walk_t;
 
 static void chain_draw(chain_walk_t *walk);
 
-#define CHAIN_INLINE static inline __attribute__((always_inline))
-#define EACH_SLOT(k, slots) _Pragma("GCC unroll 4") for (int k = 0; k < (slots); k++)
-#define OPAQUE(x) __asm__("" : "+r"(x)) /* the compiler takes x as it is: it neither redoes the sum nor branches */
-
-typedef double __attribute__((may_alias)) word_t;
+#define EACH_SLOT(k, slots) UNROLLED(4) for (int k = 0; k < (slots); k++)
+#define WAIT(row) real_of_bits(*(const uint64_t *)(row))
 
 /* Put the next walker that is inside the bounds into a slot, if there is any. */
-CHAIN_INLINE int chain_enter(chain_walk_t *walk, int slot, int64_t clock, int64_t kinds, int64_t *place, double *time) {
+INLINED int chain_enter(chain_walk_t *walk, int slot, int64_t clock, int64_t kinds, int64_t *place, double *time) {
     while (walk->waiting < walk->count) {
         const int64_t who = walk->waiting++, row = walk->places[who];
         if (walk->low < row && row < walk->high) {
@@ -48,7 +47,7 @@ CHAIN_INLINE int chain_enter(chain_walk_t *walk, int slot, int64_t clock, int64_
     return 0;
 }
 
-CHAIN_INLINE void chain_leave(chain_walk_t *walk, int slot, int64_t clock, int64_t kinds, int64_t place, double time) {
+INLINED void chain_leave(chain_walk_t *walk, int slot, int64_t clock, int64_t kinds, int64_t place, double time) {
     walk->places[walk->who[slot]] = (place >> 3) / kinds + walk->low + 1;
     walk->times[walk->who[slot]] = time;
     walk->events += clock - walk->began[slot];
@@ -56,7 +55,7 @@ CHAIN_INLINE void chain_leave(chain_walk_t *walk, int slot, int64_t clock, int64
 }
 
 /* Move the first `slots` slots until the draws run out, a walker meets the limit or a slot stays empty. */
-CHAIN_INLINE void chain_steps(const chain_t *chain, chain_walk_t *walk, const int slots, const int64_t kinds) {
+INLINED void chain_steps(const chain_t *chain, chain_walk_t *walk, const int slots, const int64_t kinds) {
     const char *table = (const char *)(chain->table + (walk->low + 1) * kinds);
     const int64_t *steps = chain->steps, *draw = walk->draws + walk->drawn, first = steps[0], last = steps[kinds - 1];
     const uint64_t span = (uint64_t)((walk->high - walk->low - 1) * kinds * 8);
@@ -69,7 +68,7 @@ CHAIN_INLINE void chain_steps(const chain_t *chain, chain_walk_t *walk, const in
     }
     for (const int64_t *end = draw + rounds * slots; draw < end; draw += slots) EACH_SLOT(k, slots) {
         const int64_t *row = (const int64_t *)(table + place[k]);
-        time[k] += *(const word_t *)row;
+        time[k] += WAIT(row);
         if (kinds == 2) {
             int64_t one = place[k] + first, other = place[k] + last;
             OPAQUE(one);
@@ -80,12 +79,12 @@ CHAIN_INLINE void chain_steps(const chain_t *chain, chain_walk_t *walk, const in
             for (int64_t j = 1; j < kinds; j++) kind += draw[k] >= row[j];
             place[k] += steps[kind];
         }
-        if (__builtin_expect((uint64_t)place[k] >= span, 0)) {
-            __asm__("" ::: "memory"); /* what only this branch needs stays out of the registers */
+        if (!USUALLY((uint64_t)place[k] < span)) {
+            FORGET_MEMORY(); /* what only this branch needs stays out of the registers */
             const int64_t clock = walk->clock + (int64_t)((size_t)(draw - walk->draws - walk->drawn) / slots) + 1;
             chain_leave(walk, k, clock, kinds, place[k], time[k]);
             if (!chain_enter(walk, k, clock, kinds, &place[k], &time[k])) end = draw;
-            __asm__("" ::: "memory");
+            FORGET_MEMORY();
         }
     }
     rounds = (draw - walk->draws - walk->drawn) / slots;
@@ -96,7 +95,7 @@ CHAIN_INLINE void chain_steps(const chain_t *chain, chain_walk_t *walk, const in
 
 /* With two kinds of step and all slots busy, take as many steps as cannot reach a bound, without looking. Returns
  * whether there were enough of them to be worth it. */
-static __attribute__((noinline)) int chain_sprint(const chain_t *chain, chain_walk_t *walk) {
+OUT_OF_LINE int chain_sprint(const chain_t *chain, chain_walk_t *walk) {
     const char *table = (const char *)(chain->table + (walk->low + 1) * 2), *row[CHAIN_SLOTS];
     const int64_t *draw = walk->draws + walk->drawn, first = chain->steps[0], last = chain->steps[1];
     int64_t rounds = (CHAIN_DRAWS - walk->drawn) / CHAIN_SLOTS, room = INT64_MAX;
@@ -113,7 +112,7 @@ static __attribute__((noinline)) int chain_sprint(const chain_t *chain, chain_wa
     for (const int64_t *end = walk->draws + walk->drawn; draw < end; draw += CHAIN_SLOTS) EACH_SLOT(k, CHAIN_SLOTS) {
         const int64_t chance = ((const int64_t *)row[k])[1];
         const char *one = row[k] + first;
-        time[k] += *(const word_t *)row[k];
+        time[k] += WAIT(row[k]);
         row[k] += last;
         OPAQUE(one);
         OPAQUE(row[k]);
@@ -123,11 +122,42 @@ static __attribute__((noinline)) int chain_sprint(const chain_t *chain, chain_wa
     return 1;
 }
 
-static __attribute__((noinline)) void chain_steps_of_two(const chain_t *chain, chain_walk_t *walk) {
+OUT_OF_LINE void chain_steps_of_two(const chain_t *chain, chain_walk_t *walk) {
     if (!chain_sprint(chain, walk)) chain_steps(chain, walk, CHAIN_SLOTS, 2);
 }
 
-CHAIN_INLINE int chain_advance_kinds(const chain_t *chain, chain_walk_t *walk, int passes, const int64_t kinds) {
+/* Move the walker of a slot, and those that follow it there, by leaps for as long as these are known or can be paid for.
+ * Returns whether single steps must wait, because the draws have run out or the slot is empty. */
+INLINED int chain_leap(const chain_t *chain, chain_walk_t *walk, int slot, const int64_t kinds) {
+    const int64_t *draw = walk->draws + walk->drawn, *const last = walk->draws + CHAIN_DRAWS;
+    const int64_t low = walk->low, high = walk->high, mask = walk->leap_mask;
+    int64_t state;
+    do {
+        int64_t allowed = walk->limit - (walk->clock - walk->began[slot]);
+        double time = walk->time[slot];
+        for (state = (walk->place[slot] >> 3) / kinds + low + 1; low < state && state < high && draw < last; draw++) {
+            leap_t *leap = walk->leaps + (state & mask);
+            if (leap->from != state) {
+                if (walk->credit < LEAP_PRICE) break;
+                walk->credit -= LEAP_PRICE;
+                leap_from(leap, chain, state, low, high);
+            }
+            if (leap->length > allowed) break;
+            int64_t picked = *draw >> LEAP_BITS, alias = leap->alias[picked];
+            OPAQUE(alias);
+            const int64_t end = (*draw & (((int64_t)1 << LEAP_BITS) - 1)) < leap->kept[picked] ? picked : alias;
+            time += leap->time[end], state += leap->step[end], allowed -= leap->length;
+        }
+        walk->began[slot] = walk->clock - (walk->limit - allowed);
+        walk->place[slot] = (state - low - 1) * kinds * 8, walk->time[slot] = time;
+        if (low < state && state < high) break;
+        chain_leave(walk, slot, walk->clock, kinds, walk->place[slot], time);
+    } while (chain_enter(walk, slot, walk->clock, kinds, walk->place + slot, walk->time + slot));
+    walk->drawn = (int)(draw - walk->draws);
+    return walk->drawn > CHAIN_DRAWS - CHAIN_SLOTS || walk->who[slot] < 0;
+}
+
+INLINED int chain_advance_kinds(const chain_t *chain, chain_walk_t *walk, int passes, const int64_t kinds) {
     while (passes--) {
         for (int k = walk->busy - 1; k >= 0; k--) {
             if (walk->who[k] >= 0 && walk->clock - walk->began[k] >= walk->limit)
@@ -142,7 +172,15 @@ CHAIN_INLINE int chain_advance_kinds(const chain_t *chain, chain_walk_t *walk, i
                chain_enter(walk, walk->busy, walk->clock, kinds, walk->place + walk->busy, walk->time + walk->busy))
             walk->busy++;
         if (!walk->busy) return 0;
-        if (walk->drawn > CHAIN_DRAWS - CHAIN_SLOTS) chain_draw(walk);
+        if (walk->drawn > CHAIN_DRAWS - CHAIN_SLOTS) chain_draw(walk), walk->credit++;
+        if (!walk->leaps && walk->credit >= LEAP_PRICE && chain->longest && walk->high - walk->low > LEAP_ROOM) {
+            walk->leap_mask = LEAPS_KEPT - 1;
+            while (walk->leap_mask / 2 >= walk->high - walk->low) walk->leap_mask /= 2;
+            if (!(walk->leaps = calloc((size_t)walk->leap_mask + 1, sizeof(leap_t)))) return -1;
+        }
+        int leapt = 0;
+        for (int k = 0; walk->leaps && k < walk->busy && !leapt; k++) leapt = chain_leap(chain, walk, k, kinds);
+        if (leapt) continue;
         if (walk->busy == CHAIN_SLOTS && kinds == 2)
             chain_steps_of_two(chain, walk);
         else if (walk->busy == CHAIN_SLOTS)
@@ -155,7 +193,7 @@ CHAIN_INLINE int chain_advance_kinds(const chain_t *chain, chain_walk_t *walk, i
     return 1;
 }
 
-/* Make so many passes, each of at most CHAIN_DRAWS events. Returns whether walkers may be left. */
+/* Make so many passes, each of at most CHAIN_DRAWS draws. Returns whether walkers may be left, or -1 without memory. */
 static int chain_advance(const chain_t *chain, chain_walk_t *walk, int passes) {
     return chain->kinds == 2 ? chain_advance_kinds(chain, walk, passes, 2)
                              : chain_advance_kinds(chain, walk, passes, chain->kinds);
@@ -166,10 +204,9 @@ TARGET static void NAMED(chain_draw)(chain_walk_t *walk) {
     for (int k = 0; k < LANES; k += WIDTH) {
         uint64_t(*s)[LANES] = walk->rng.s;
         BITS a = AT(BITS, s[0] + k), b = AT(BITS, s[1] + k), c = AT(BITS, s[2] + k), d = AT(BITS, s[3] + k), bits;
-#pragma GCC unroll 4
-        for (int j = k; j < CHAIN_DRAWS; j += LANES) {
+        UNROLLED(4) for (int j = k; j < CHAIN_DRAWS; j += LANES) {
             RNG_STEP(bits, a, b, c, d);
-            AT(BITS, walk->draws + j) = bits >> 2;
+            AT(BITS, walk->draws + j) = bits >> (64 - CHAIN_BITS);
         }
         AT(BITS, s[0] + k) = a, AT(BITS, s[1] + k) = b, AT(BITS, s[2] + k) = c, AT(BITS, s[3] + k) = d;
     }

@@ -9,18 +9,30 @@ cdef extern from * nogil:  # reactions_loops.h, which each module compiles for i
     ctypedef struct lane_rng_t:
         uint64_t s[4][LANES]
 
+    enum:
+        SHAPE_ANY, SHAPE_TWO, SHAPE_LINEAR, SHAPE_BILINEAR
+
+    ctypedef struct flip_t:
+        pass
+
+    ctypedef struct field_t:
+        pass
+
+    ctypedef struct packing_t:
+        pass
+
     ctypedef struct network_t:
         const int64_t *code
         const int64_t *factors
-        const int64_t *starts
-        const int64_t *touched
+        const int64_t *shapes
         const double *changes
-        const double *amounts
-        int64_t length, reactions, tracked, order
+        const flip_t *flips
+        const field_t *fields
+        const packing_t *packings
+        int64_t words, length, reactions, tracked, order
 
     ctypedef struct walkers_t:
         lane_rng_t rng
-        double gap[LANES]
         double time[LANES]
         double events[LANES]
         double moving[LANES]
@@ -28,7 +40,7 @@ cdef extern from * nogil:  # reactions_loops.h, which each module compiles for i
         double high[LANES]
         double until[LANES]
         double latest[LANES]
-        double limit, duration
+        double limit
         int drawn, bounded
         double *registers
         double *sums
@@ -36,7 +48,7 @@ cdef extern from * nogil:  # reactions_loops.h, which each module compiles for i
 
     void lane_rng_seed(lane_rng_t *rng, uint64_t seed)
     void step_together(int instructions, const network_t *network, walkers_t *walkers)
-    void step_alone(int instructions, const network_t *network, walkers_t *walkers, int lane)
+    void step_alone(const network_t *network, walkers_t *walkers, int lane)
 
 
 cdef enum:

@@ -10,12 +10,14 @@ import numpy as np
 cdef extern from * nogil:
     """
     #define COURSES 0
+    #define PLAIN_LOOPS
     #define LANE_LOOPS "reactions_loops.h"
     #include "lanes.h"
     """
     const char *OPERATION_NAMES
 
     int lanes_best()
+    void build_ziggurat()
     void bytecode_run(const int64_t *code, int64_t length, double *registers, int lanes)
 
 
@@ -23,12 +25,47 @@ cdef enum:
     DRAWN = 1    # the waiting times are drawn
     BOUNDED = 2  # the order parameter and the limit on events stop a walker
 
+build_ziggurat()
 BEST = lanes_best()
 OPERATIONS = tuple(OPERATION_NAMES.decode().split())
 
 
 class Fault(Exception):
     """The walker `args[0]` stands where a rate is negative or not finite, or where it must move and cannot."""
+
+
+cdef _shapes(factors, values, species, varying):
+    """Tell for each rate what is known of its factors. All registers but the `varying` ones keep their `values`."""
+    constants = np.array(values, dtype=float)
+    constants[varying] = np.nan
+    constant, unit, counted = constants[factors[:, 0]] >= 0, constants[factors] == 1, factors < species
+    shapes = np.full(len(factors), SHAPE_ANY, dtype=np.int64)
+    shapes[unit[:, 2] & unit[:, 3]] = SHAPE_TWO
+    shapes[constant & counted[:, 1] & counted[:, 2] & unit[:, 3]] = SHAPE_BILINEAR
+    shapes[constant & (counted[:, 1] | unit[:, 1]) & unit[:, 2] & unit[:, 3]] = SHAPE_LINEAR
+    return shapes
+
+
+cdef _packed(changes):
+    """Pack the columns of `changes` into words, and list the numbers of their flips, fields and packings."""
+    words, fields, ends, used = [], [], [], 8
+    changed = 1 + np.flatnonzero(changes.any(axis=0)).max(initial=0)
+    for column in (changes[:, :changed] + 0.0).view(np.uint64).T:  # adding 0 clears the sign of a zero
+        bits = int(np.bitwise_or.reduce(column))
+        width = 8 - ((bits & -bits).bit_length() - 1) // 8 if bits else 0  # in bytes
+        if used + width > 8 or not words:
+            words, ends, used = [*words, np.zeros_like(column)], [*ends, 0], 0
+        places = int.from_bytes([0x80] * (8 - width) + [*range(8 - used - width, 8 - used)], "little")
+        fields += [places, places + 0x0808080808080808]
+        words[len(words) - 1] |= column >> 8 * (used % 8)
+        ends[len(ends) - 1], used = len(fields) // 2, used + width
+    flips, packings = [], []
+    for word, end in zip(words, ends):
+        word[1:] ^= word[: len(word) - 1].copy()
+        for reaction in np.flatnonzero(word):
+            flips += [int(reaction), int(word[reaction])]
+        packings += [len(flips) // 2, end]
+    return flips, fields, packings
 
 
 @cython.final
@@ -57,17 +94,17 @@ cdef class ReactionNetwork:
         if not 0 <= instructions <= BEST:
             raise ValueError("this processor lacks that instruction set")
         changes = np.hstack([changes, changes @ forms.T, np.zeros((reactions, tracked % 2))])
-        rows, columns = np.nonzero(changes)
         # One word more keeps each array from being empty, and lets the counts be changed in pairs.
-        cdef const int64_t[::1] code_ = np.append(code, 0), factors_ = factors.ravel()
-        cdef const int64_t[::1] starts = np.searchsorted(rows, np.arange(reactions + 1)).astype(np.int64)
-        cdef const int64_t[::1] touched = np.append(columns, 0).astype(np.int64)
-        cdef const double[::1] changes_ = changes.ravel(), amounts = np.append(changes[rows, columns], 0.0)
+        cdef const int64_t[::1] code_ = np.append(code, 0), factors_ = factors.ravel(), flips, fields, packings
+        cdef const int64_t[::1] shapes = _shapes(factors, values, self.species, [*range(tracked), *code[:, 1]])
+        cdef const double[::1] changes_ = changes.ravel()
+        flips, fields, packings = [np.array([*part, 0], dtype=np.uint64).view(np.int64) for part in _packed(changes)]
         self.values, self.forms, self.instructions = np.append(values, 0.0), forms, instructions
-        self.arrays, self.losable = (code_, factors_, starts, touched, changes_, amounts), losable
+        self.arrays, self.losable = (code_, factors_, shapes, changes_, flips, fields, packings), losable
         self.network = network_t(
-            &code_[0], &factors_[0], &starts[0], &touched[0], &changes_[0], &amounts[0],
-            len(code), reactions, tracked, order,
+            &code_[0], &factors_[0], &shapes[0], &changes_[0],
+            <const flip_t *>&flips[0], <const field_t *>&fields[0], <const packing_t *>&packings[0],
+            len(packings) // 2, len(code), reactions, tracked, order,
         )
 
     cdef void complete(self, double *registers, Py_ssize_t stride) noexcept nogil:
@@ -89,13 +126,14 @@ cdef class ReactionNetwork:
         walkers.sums = walkers.registers + (size + 1) * LANES
         walkers.single = walkers.sums + self.network.reactions * LANES
         lane_rng_seed(&walkers.rng, seed)
+        walkers.limit = INFINITY
         for k in range(size):
             walkers.single[k] = self.values[k]
             for lane in range(LANES):
                 walkers.registers[k * LANES + lane] = self.values[k]
         for lane in range(LANES):
             walkers.low[lane], walkers.high[lane], walkers.until[lane], walkers.latest[lane] = 0, 0, 0, 0
-            walkers.gap[lane], walkers.time[lane], walkers.events[lane], walkers.moving[lane] = 1, 0, 0, 0
+            walkers.time[lane], walkers.events[lane], walkers.moving[lane] = 0, 0, 0
         return memory.base
 
     cdef bint is_still(self, walkers_t *walkers, int lane, bint together) noexcept nogil:
@@ -176,10 +214,9 @@ cdef class ReactionNetwork:
         cdef double paused = milliseconds()
         cdef walkers_t walkers
         _memory = self.empty_lanes(&walkers, seed)
-        walkers.limit, walkers.duration = limit, duration
-        walkers.drawn, walkers.bounded = mode & DRAWN, mode & BOUNDED
+        walkers.limit, walkers.drawn, walkers.bounded = limit, mode & DRAWN, mode & BOUNDED
         for lane in range(LANES):
-            walker[lane] = -1
+            walker[lane], walkers.until[lane] = -1, duration
         with nogil:
             while faulty < 0 and (used or waiting < states.shape[0]):
                 for lane in range(LANES):
@@ -197,7 +234,7 @@ cdef class ReactionNetwork:
                 else:
                     for lane in range(LANES):
                         if walker[lane] >= 0:
-                            step_alone(self.instructions, &self.network, &walkers, lane)
+                            step_alone(&self.network, &walkers, lane)
                 rounds += 1
                 pausing = rounds % 8 == 0 and milliseconds() - paused > PAUSE_MILLISECONDS
                 for lane in range(LANES):

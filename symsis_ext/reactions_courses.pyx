@@ -1,6 +1,6 @@
 """Time courses of a reaction network that do not depend on the times at which they are recorded.
 
-Each run has its own stream of random numbers, and takes two of them for each event. A run that is stopped at an output
+Each run has its own stream of random numbers, and takes one of them for each event. A run that is stopped at an output
 time goes back to its latest event and draws the same next event again, whether it then moves in a lane or alone.
 """
 
@@ -16,7 +16,6 @@ from symsis_ext.reactions cimport (
     LANES,
     PAUSE_MILLISECONDS,
     ReactionNetwork,
-    lane_rng_t,
     milliseconds,
     step_alone,
     step_together,
@@ -28,9 +27,14 @@ from symsis_ext.rng cimport rng_next, rng_seed, rng_t
 cdef extern from *:
     """
     #define COURSES 1
+    #define PLAIN_LOOPS
     #define LANE_LOOPS "reactions_loops.h"
     #include "lanes.h"
     """
+    void build_ziggurat()
+
+
+build_ziggurat()
 
 
 cdef class Courses:
@@ -84,8 +88,7 @@ cdef class Courses:
         cdef Py_ssize_t filled[LANES]  # how many times it has recorded
         cdef Py_ssize_t waiting = 0, rounds = 0, who
         cdef int lane, used = 0
-        cdef bint pausing, together
-        cdef lane_rng_t before
+        cdef bint pausing
         for lane in range(LANES):
             run[lane] = -1
         while used or waiting < self.states.shape[0]:
@@ -97,22 +100,18 @@ cdef class Courses:
                         run[lane] = waiting
                         used += 1
                     waiting += 1
-            together = used > FEW
-            if together:
-                before = walkers.rng
+            if used > FEW:
                 step_together(self.network.instructions, &self.network.network, walkers)
             else:
                 for lane in range(LANES):
                     if run[lane] >= 0:
-                        step_alone(self.network.instructions, &self.network.network, walkers, lane)
+                        step_alone(&self.network.network, walkers, lane)
             rounds += 1
             pausing = rounds % 8 == 1 and milliseconds() - self.paused > PAUSE_MILLISECONDS
             for lane in range(LANES):
                 who = run[lane]
                 if who < 0:
                     continue
-                if together and not walkers.moving[lane]:
-                    set_stream(&walkers.rng, &before, lane, 2 * <int64_t>walkers.events[lane])
                 self.events += <int64_t>walkers.events[lane]
                 walkers.events[lane] = 0
                 if pausing or not walkers.moving[lane]:
@@ -162,15 +161,3 @@ cdef class Courses:
         for k in range(4):
             self.streams[run, k] = walkers.rng.s[k][lane]
         self.latest[run], self.coming[run] = walkers.latest[lane], walkers.time[lane]
-
-
-cdef inline void set_stream(lane_rng_t *lanes, const lane_rng_t *before, int lane, int64_t draws) noexcept nogil:
-    """Put one lane's stream so many numbers past where it was before."""
-    cdef rng_t own
-    cdef int k
-    for k in range(4):
-        own.s[k] = before.s[k][lane]
-    for _ in range(draws):
-        rng_next(&own)
-    for k in range(4):
-        lanes.s[k][lane] = own.s[k]

@@ -5,24 +5,19 @@
 #include <math.h>
 #include <stdint.h>
 
+#include "compiler.h"
+
 typedef struct {
     uint64_t s[4];
 } rng_t;
 
 #define RNG_ROTATE(x, k) ((x) << (k) | (x) >> (64 - (k)))
 
-/* One step on four words, which may be scalars or vectors of them; `out` gets 64 random bits. */
-#define RNG_STEP(out, a, b, c, d)                \
-    do {                                         \
-        __typeof__(a) shifted_ = (b) << 17;      \
-        (out) = RNG_ROTATE((a) + (d), 23) + (a); \
-        (c) ^= (a);                              \
-        (d) ^= (b);                              \
-        (b) ^= (c);                              \
-        (a) ^= (d);                              \
-        (c) ^= shifted_;                         \
-        (d) = RNG_ROTATE(d, 45);                 \
-    } while (0)
+/* One step on four words, which may be scalars or vectors of them. */
+#define RNG_MOVE(a, b, c, d) ((c) ^= (a), (d) ^= (b), (a) ^= (d), (b) ^= (c), (c) ^= ((b) ^ (c)) << 17, (d) = RNG_ROTATE(d, 45))
+
+/* The same, and `out` gets 64 random bits. */
+#define RNG_STEP(out, a, b, c, d) ((out) = RNG_ROTATE((a) + (d), 23) + (a), RNG_MOVE(a, b, c, d))
 
 static inline void rng_seed(rng_t *rng, uint64_t seed) {
     for (int k = 0; k < 4; k++) {
@@ -46,6 +41,14 @@ static inline double rng_uniform(rng_t *rng) { return (double)(int64_t)(rng_next
 static inline double rng_exponential(rng_t *rng) { return -log(1.0 - rng_uniform(rng)); }
 
 /* In 0..n-1, each with a chance within 2^-64 of 1/n. */
-static inline uint64_t rng_below(rng_t *rng, uint64_t n) { return (uint64_t)((__uint128_t)rng_next(rng) * n >> 64); }
+static inline uint64_t rng_below(rng_t *rng, uint64_t n) {
+    const uint64_t bits = rng_next(rng);
+#ifndef SYMSIS_PLAIN_C
+    return (uint64_t)((__uint128_t)bits * n >> 64);
+#else
+    const uint64_t half = 0xffffffffu, middle = (bits >> 32) * (n & half) + ((bits & half) * (n & half) >> 32);
+    return (bits >> 32) * (n >> 32) + (middle >> 32) + (((bits & half) * (n >> 32) + (middle & half)) >> 32);
+#endif
+}
 
 #endif

@@ -7,128 +7,32 @@ needs a rate, so that neither happens often. That choice depends only on its pas
 """
 
 cimport cython
-from libc.math cimport INFINITY, floor
+from libc.math cimport INFINITY, floor, isnan
 from libc.stdint cimport int64_t, uint32_t, uint64_t
 
 import numpy as np
 
 from symsis_ext.reactions import Fault
 
-from symsis_ext.reactions cimport FEW, LANES, PAUSE_MILLISECONDS, ReactionNetwork, milliseconds, network_t
+from symsis_ext.reactions cimport FEW, LANES, PAUSE_MILLISECONDS, ReactionNetwork, lane_rng_t, milliseconds, network_t
 from symsis_ext.rng cimport rng_seed, rng_t
 
 
 cdef extern from * nogil:
     """
-    #pragma GCC diagnostic ignored "-Wunused-function" /* of these loops, only the types are needed */
-    #define COURSES 1
-    #define LANE_LOOPS "reactions_loops.h"
+    #define PLAIN_LOOPS
+    #define LANE_LOOPS "thinning_loops.h"
     #include "lanes.h"
-
-    typedef struct {
-        uint64_t stream[4][LANES] LANE_ALIGNED;
-        double time[LANES], events[LANES], end[LANES], until[LANES], lowest[LANES];
-        double next[LANES], aim[LANES], sound[LANES]; /* the latest proposal */
-        double limit;
-        int bounded;
-        double *registers, *sums, *sure; /* `sums` has a row of zeros before its first */
-    } lanes_t;
-
-    #define EACH_LANE _Pragma("GCC ivdep") _Pragma("GCC unroll 4") for (int k = 0; k < lanes; k++)
-    #define INLINED static inline __attribute__((always_inline))
-    #define PRODUCT(f) ((cell[f[0] * LANES + k] * cell[f[1] * LANES + k]) * \\
-                        (cell[f[2] * LANES + k] * cell[f[3] * LANES + k]))
-
-    INLINED double as_real(uint64_t bits) { double x; memcpy(&x, &bits, 8); return x; }
-    INLINED uint64_t as_bits(double x) { uint64_t bits; memcpy(&bits, &x, 8); return bits; }
-
-    /* Make one proposal in each of so many `lanes` from `at` on, and fire it if that takes nothing else. Return a bit
-     * for each lane that has not fired. The arithmetic is the same for any number of lanes and any instruction set. */
-    INLINED uint32_t propose(const network_t *shared, lanes_t *all, const int at, const int lanes) {
-        const network_t network = *shared;
-        const int64_t reactions = network.reactions / 2;
-        const uint64_t one = 0x3ff0000000000000u, root_half = 0x3fe6a09e667f3bcdu;
-        double *cell = all->registers + at, *sums = all->sums + at, *sure = all->sure + at;
-        double pick[LANES], gap[LANES], total[LANES], least[LANES], lowest[LANES], fired[LANES], fires[LANES];
-        EACH_LANE {
-            uint64_t a = all->stream[0][at + k], b = all->stream[1][at + k], bits;
-            uint64_t c = all->stream[2][at + k], d = all->stream[3][at + k];
-            RNG_STEP(bits, a, b, c, d);
-            pick[k] = as_real(bits >> 12 | one) - 1;
-            RNG_STEP(bits, a, b, c, d);
-            gap[k] = as_real(bits >> 12 | one) - (1 - 0x1p-53);
-            all->stream[0][at + k] = a, all->stream[1][at + k] = b;
-            all->stream[2][at + k] = c, all->stream[3][at + k] = d;
-            total[k] = least[k] = lowest[k] = fired[k] = 0;
-        }
-        EACH_LANE { /* the series of `minus_log` */
-            uint64_t biased = (as_bits(gap[k]) + (one - root_half)) >> 52;
-            double m = as_real(as_bits(gap[k]) - (biased << 52) + one), s = (m - 1) / (m + 1), s2 = s * s, s4 = s2 * s2;
-            double even = 2 + s4 * (2. / 5 + s4 * (2. / 9 + s4 * (2. / 13 + s4 * (2. / 17))));
-            double odd = s2 * (2. / 3 + s4 * (2. / 7 + s4 * (2. / 11 + s4 * (2. / 15))));
-            gap[k] = (as_real(biased | 0x4330000000000000u) - (0x1p52 + 1023)) * -0.6931471805599453 - s * (even + odd);
-        }
-        for (const int64_t *code = network.code; code < network.code + 5 * network.length; code += 5) {
-            double *out = cell + code[1] * LANES;
-            const double *first = cell + code[2] * LANES, *second = cell + code[3] * LANES;
-            const double *third = cell + code[4] * LANES;
-            switch (code[0]) { OPERATIONS(OPERATION_CASE) }
-        }
-        for (int64_t r = 0; r < reactions; r++) {
-            int64_t above[4], below[4];
-            memcpy(above, network.factors + 4 * r, 32), memcpy(below, network.factors + 4 * (reactions + r), 32);
-            EACH_LANE {
-                double high = PRODUCT(above), low = PRODUCT(below), kept = low > 0 ? low : 0, spare = high - kept;
-                least[k] = least[k] < spare ? least[k] : spare;
-                lowest[k] = lowest[k] < low ? lowest[k] : low;
-                sure[r * LANES + k] = total[k] + kept;
-                sums[r * LANES + k] = total[k] += high;
-            }
-        }
-        const double limit = all->limit, *order = cell + network.order * LANES;
-        const int64_t unbounded = !all->bounded;
-        EACH_LANE {
-            double next = all->time[at + k] + gap[k] / total[k], aim = pick[k] * total[k];
-            int64_t sound = (least[k] >= 0) & (total[k] < INFINITY) & !(lowest[k] < all->lowest[at + k]);
-            int64_t going = (unbounded | ((order[k] > 0) & (order[k] < INFINITY))) & (all->events[at + k] < limit);
-            all->next[at + k] = next, all->aim[at + k] = aim, all->sound[at + k] = sound ? 1.0 : 0.0;
-            pick[k] = sound & going & (next < all->end[at + k]) & (next < all->until[at + k]) ? aim : -1.0;
-        }
-        for (int64_t r = 0; r < reactions; r++) {
-            EACH_LANE {
-                fires[k] = (sums[(r - 1) * LANES + k] <= pick[k]) & (pick[k] < sure[r * LANES + k]) ? 1.0 : 0.0;
-                fires[k] = pick[k] < 0 ? 0.0 : fires[k];
-                fired[k] += fires[k];
-            }
-            for (int64_t j = network.starts[r], last = network.starts[r + 1]; j < last; j++) {
-                double *count = cell + network.touched[j] * LANES, amount = network.amounts[j];
-                EACH_LANE count[k] += fires[k] * amount;
-            }
-        }
-        uint64_t waiting = 0;
-        EACH_LANE {
-            double time = all->time[at + k], next = all->next[at + k];
-            all->time[at + k] = fired[k] > 0 ? next : time;
-            all->events[at + k] += fired[k];
-        }
-        EACH_LANE waiting |= (uint64_t)(fired[k] == 0) << (uint64_t)k;
-        return (uint32_t)waiting << at;
-    }
-
-    #define PROPOSER(name, target) \\
-        target static uint32_t name(const network_t *network, lanes_t *all) { return propose(network, all, 0, LANES); }
-    PROPOSER(together_portable, )
-    #if defined(__x86_64__)
-    PROPOSER(together_avx2, __attribute__((target("avx2"))))
-    PROPOSER(together_avx512, __attribute__((target("avx512f,avx512dq,avx512vl,avx512bw,prefer-vector-width=512"))))
-    #endif
-    #define propose_together(set, network, all) LANES_PICK(set, together)(network, all)
-    static uint32_t propose_alone(const network_t *network, lanes_t *all, int lane) {
-        return propose(network, all, lane, 1);
-    }
+    typedef struct walkers walkers_t; /* which ReactionNetwork names, and this kernel does not use */
     """
+    ctypedef struct bounds_t:
+        network_t upper
+        const int64_t *lower
+        const int64_t *timed
+        int64_t count
+
     ctypedef struct lanes_t:
-        uint64_t stream[4][LANES]
+        lane_rng_t rng
         double time[LANES]
         double events[LANES]
         double end[LANES]     # of the piece
@@ -136,22 +40,28 @@ cdef extern from * nogil:
         double lowest[LANES]  # a lower bound below this calls for a shorter piece
         double next[LANES]
         double aim[LANES]
-        double sound[LANES]
         double limit
-        int bounded
+        int bounded, step
         double *registers
         double *sums
-        double *sure
 
-    uint32_t propose_together(int instructions, const network_t *network, lanes_t *lanes)
-    uint32_t propose_alone(const network_t *network, lanes_t *lanes, int lane)
+    uint32_t propose_together(int instructions, const bounds_t *bounds, lanes_t *lanes)
+    uint32_t propose_alone(const bounds_t *bounds, lanes_t *lanes, int lane, int most)
+    int64_t proposed_in_lane(const bounds_t *bounds, const lanes_t *lanes, int lane)
+    double sure_in_lane(const bounds_t *bounds, const lanes_t *lanes, int64_t reaction, int lane)
+    void fire_in_lane(const bounds_t *bounds, lanes_t *lanes, int64_t reaction, int lane)
     void bytecode_run(const int64_t *code, int64_t length, double *registers, int lanes)
-    int lowest_bit "__builtin_ctz"(uint32_t bits)
+    void build_ziggurat()
+    int lowest_bit(uint32_t bits)
+
+
+build_ziggurat()
 
 
 cdef enum:
     MAX_LEVELS = 32
     MAX_SPANS = 2048
+    ALONE = 32  # the most proposals of a run that moves alone, before the next has its turn
     CLIMB = 4  # a run climbs after passing so many more ends than it has needed rates, and descends likewise
 
 
@@ -207,6 +117,8 @@ cdef class ThinnedRuns:
     """
 
     cdef ReactionNetwork bounding, exact
+    cdef bounds_t bounds
+    cdef const int64_t[::1] timed
     cdef object table
     cdef list tables
     cdef span_t *spans[MAX_SPANS]
@@ -223,6 +135,12 @@ cdef class ThinnedRuns:
         if drivers < 1 or self.species < 1 or bounding.species != exact.species:
             raise ValueError("the networks have no room for these drivers")
         self.single = np.array(exact.values)
+        upper, lower = np.reshape(bounding.arrays[1], (2, self.reactions, 4))
+        self.timed = np.append(np.flatnonzero((upper != lower).any(axis=1)), 0).astype(np.int64)
+        cdef network_t rates = bounding.network
+        rates.reactions, rates.flips, rates.fields = self.reactions, exact.network.flips, exact.network.fields
+        rates.packings, rates.words = exact.network.packings, exact.network.words
+        self.bounds = bounds_t(rates, rates.factors + 4 * self.reactions, &self.timed[0], len(self.timed) - 1)
 
     def run(self, int64_t[:, ::1] states, seeds, double start, times, bint bounded, double limit, pause):
         """Move each row of `states` in place, from the time `start` to the last of the rising `times`.
@@ -240,7 +158,7 @@ cdef class ThinnedRuns:
         cdef const uint64_t[::1] seed = seeds
         cdef double[::1] order = orders, end = ends
         cdef Py_ssize_t size = self.bounding.values.shape[0], waiting = 0, who, k
-        cdef double[::1] memory = np.zeros((size + 2 * self.reactions + 2) * LANES)
+        cdef double[::1] memory = np.zeros((size + self.reactions + 2) * LANES)
         cdef lanes_t lanes
         cdef place_t places[LANES]
         cdef const network_t *network = &self.bounding.network
@@ -250,29 +168,28 @@ cdef class ThinnedRuns:
         cdef double paused = milliseconds()
         lanes.registers = &memory[0] + (8 - (<size_t>&memory[0] // 8) % 8)  # on a cache line
         lanes.sums = lanes.registers + (size + 1) * LANES
-        lanes.sure = lanes.sums + self.reactions * LANES
-        lanes.limit, lanes.bounded = limit, bounded
+        lanes.limit, lanes.bounded, lanes.step = limit, bounded, 0
         for lane in range(LANES):
             for k in range(size):
                 lanes.registers[k * LANES + lane] = self.bounding.values[k]
             for k in range(4):
-                lanes.stream[k][lane] = 1
+                lanes.rng.s[k][lane] = 1
             lanes.time[lane] = lanes.events[lane] = lanes.end[lane] = lanes.until[lane] = lanes.lowest[lane] = 0
         with nogil:
             while used or waiting < states.shape[0]:
-                while used < LANES and waiting < states.shape[0]:
+                while used < LANES and waiting < states.shape[0] and not lanes.step:
                     lane = lowest_bit(~active)
                     for k in range(self.species):
                         lanes.registers[k * LANES + lane] = states[waiting, k]
                     places[lane].run = waiting
                     self.begin(&lanes, lane, &places[lane], seed[waiting], start)
                     active, used, waiting = active | (<uint32_t>1 << lane), used + 1, waiting + 1
-                if used > FEW:
-                    stopped = propose_together(self.bounding.instructions, network, &lanes) & active
+                if used > FEW or lanes.step:  # a run keeps to the numbers that were drawn ahead for it
+                    stopped = propose_together(self.bounding.instructions, &self.bounds, &lanes) & active
                 else:
                     stopped, rest = 0, active
                     while rest:
-                        stopped |= propose_alone(network, &lanes, lowest_bit(rest))
+                        stopped |= propose_alone(&self.bounds, &lanes, lowest_bit(rest), ALONE)
                         rest &= rest - 1
                 while stopped:
                     lane, stopped = lowest_bit(stopped), stopped & (stopped - 1)
@@ -316,7 +233,7 @@ cdef class ThinnedRuns:
         cdef int k
         rng_seed(&stream, seed)
         for k in range(4):
-            lanes.stream[k][lane] = stream.s[k]
+            lanes.rng.s[k][lane] = stream.s[k]
         for k in range(self.species, self.bounding.species):
             lanes.registers[k * LANES + lane] = 0
         self.bounding.complete(lanes.registers + lane, LANES)
@@ -385,12 +302,12 @@ cdef class ThinnedRuns:
         cdef double order = cell[network.order * LANES], aim = lanes.aim[lane], rate
         cdef double time = lanes.next[lane] if lanes.next[lane] < lanes.end[lane] else lanes.end[lane]
         cdef const int64_t *factor
-        cdef Py_ssize_t r = 0, k
+        cdef Py_ssize_t r, k
         cdef bint fires = True
         if (lanes.bounded and not 0 < order < INFINITY) or lanes.events[lane] + place.detours >= lanes.limit:
             return False
         place.detours += 1
-        if not lanes.sound[lane]:
+        if isnan(lanes.next[lane]):
             if not place.level:
                 self.fail(lanes, lane)
             self.descend(place, lanes.time[lane])
@@ -408,9 +325,8 @@ cdef class ThinnedRuns:
             self.advance(place)
             self.enter(lanes, lane, place)
             return True
-        for k in range(self.reactions - 1):
-            r += aim >= lanes.sums[k * LANES + lane]
-        if aim >= lanes.sure[r * LANES + lane]:
+        r = proposed_in_lane(&self.bounds, lanes, lane)
+        if aim > sure_in_lane(&self.bounds, lanes, r, lane):
             for k in range(network.tracked):
                 self.single[k] = cell[k * LANES]
             self.single[self.species] = self.within(place, time)
@@ -419,12 +335,10 @@ cdef class ThinnedRuns:
             rate = (self.single[factor[0]] * self.single[factor[1]]) * (self.single[factor[2]] * self.single[factor[3]])
             if not -1e-12 * lanes.sums[r * LANES + lane] <= rate < INFINITY:
                 self.fail(lanes, lane)
-            fires, place.balance = aim < lanes.sums[(r - 1) * LANES + lane] + rate, max(place.balance - 2, -CLIMB)
+            fires, place.balance = aim <= lanes.sums[(r - 1) * LANES + lane] + rate, max(place.balance - 2, -CLIMB)
             if place.balance <= -CLIMB and place.level:
                 self.descend(place, time)
                 self.enter(lanes, lane, place)
         if fires:
-            for k in range(network.starts[r], network.starts[r + 1]):
-                cell[network.touched[k] * LANES] += network.amounts[k]
-            lanes.events[lane] += 1
+            fire_in_lane(&self.bounds, lanes, r, lane)
         return True
