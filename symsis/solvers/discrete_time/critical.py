@@ -1,5 +1,6 @@
 """The epidemic threshold of a map, and the fold at which its endemic branch ends if there is hysteresis."""
 
+from collections.abc import Callable, Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -14,10 +15,9 @@ from symsis.solvers.steady.threshold import disease_free_state
 from symsis.systems.system import CoupledSystem
 from symsis.watch import Watch
 
-_SMALL = 1e-40
-"""For an infection this small, the map equals its leading order to every digit."""
 _DENSE = 60
 _DECADES = 12
+_SAME = 1e-3
 FOLD_ERROR = 1e-4
 """The end of the upper branch is found to this share of the threshold."""
 _NARROWEST = 1e-3
@@ -28,15 +28,14 @@ class GrowthFactor:
     """The factor by which a small infection grows per step, as a function of the parameter `control`.
 
     For a linear map on nodes it is the leading eigenvalue at the disease-free state. Otherwise it comes from power
-    iteration, which needs only a map that is homogeneous of degree one. Each call starts from the last one's vector.
+    iteration, which needs only a map that is homogeneous of degree one. Each call starts from earlier ones' vectors.
     """
 
     def __init__(self, equations: DiscreteMap, control: str, watch: Watch) -> None:
         self.equations, self.control, self.watch = equations, control, watch
         self._free = equations.start(disease_free_state(equations.system, watch))
         self._mode = np.ones(int(equations.infected.sum()))
-        if not equations.linear:
-            self._mode = equations.start(np.full(equations.system.dimension, 0.5))
+        self._modes: dict[float, Floats] = {}
 
     def __call__(self, value: float) -> float:
         equations = self.equations.with_values({self.control: value})
@@ -45,9 +44,7 @@ class GrowthFactor:
 
         def grown(mode: Floats) -> Floats:
             self.watch.check("finding the threshold")
-            x = self._free.copy()
-            x[infected] = _SMALL * mode
-            return equations.step(x)[infected] / _SMALL
+            return equations.grown(self._free, mode)
 
         if equations.linear and equations.system.dimension == len(infected):
             factor, self._mode = _leading_eigenpair(grown, self._mode)
@@ -57,9 +54,24 @@ class GrowthFactor:
             image = grown(mode) + 0.1 * mode  # the shift breaks the period of a bipartite structure
             return image / image.max()
 
-        start = self._mode + 1e-6 * equations.start(np.full(equations.system.dimension, 0.5))
-        self._mode = fixed_point(normalised, start, infected, self.watch, 1e-9)
-        return float(grown(self._mode).sum() / self._mode.sum())
+        mode = fixed_point(normalised, self._start(value), infected, self.watch, 1e-9)
+        self._modes = dict(sorted([*self._modes.items(), (value, mode)], key=lambda known: abs(known[0] - value))[:2])
+        return float(grown(mode).sum() / mode.sum())
+
+    def _start(self, value: float) -> Floats:
+        """Guess the mode from those at the nearest values.
+
+        A little infection is added everywhere, since another part of the structure may lead at this value. A value that
+        all but equals a known one can do without.
+        """
+        everywhere = self.equations.start(np.full(self.equations.system.dimension, 0.5))
+        if not self._modes:
+            return everywhere
+        (near, mode), *others = sorted(self._modes.items(), key=lambda known: abs(known[0] - value))
+        for far, other in others:
+            if abs(value - near) < abs(far - near):
+                mode = np.maximum(mode + (other - mode) * ((value - near) / (far - near)), mode / 2)
+        return mode if abs(value - near) < _SAME * abs(value) else mode + 1e-6 * everywhere
 
 
 def _leading_eigenpair(grown: Step, guess: Floats) -> tuple[float, Floats]:
@@ -91,8 +103,6 @@ def critical_point(equations: DiscreteMap, control: str, guess: float, watch: Wa
     A bracket is sought outwards from `guess` and narrowed by Brent's method. Raises NotApplicableError if the factor
     does not pass 1 in the range where all constants are probabilities.
     """
-    from scipy.optimize import brentq
-
     from symsis.contacts.spectrum import largest_eigenvalue
 
     system = equations.system
@@ -106,14 +116,13 @@ def critical_point(equations: DiscreteMap, control: str, guess: float, watch: Wa
             known[value] = growth(value) - 1
         return known[value]
 
-    factors = [1.0, 1.15, 2.0, *(10.0**power for power in range(1, _DECADES + 1, 2))]
-    for value in (guess * each for factor in factors for each in (factor, 1 / factor)):
+    for value in _outwards(guess, known):
         allowed = _nearest_valid(equations, control, value, equations.system.values[control])
         excess(allowed)
         tried = [value for value in sorted(known) if abs(known[value]) > 1e-13]
         for low, high in pairwise(tried):
             if known[low] * known[high] < 0:
-                return float(brentq(excess, low, high, xtol=1e-300, rtol=1e-10 if equations.linear else 1e-8))
+                return _crossing(excess, low, high, 1e-10 if equations.linear else 1e-8)
     grows = max(known.values()) > 1e-13
     reason = "grows at every value tried" if grows else "grows at no value tried"
     cause = "; in these equations strong triangles keep it alive on their own" * (grows and not equations.linear)
@@ -121,6 +130,35 @@ def critical_point(equations: DiscreteMap, control: str, guess: float, watch: Wa
         f"there is no threshold in {control}: a small infection {reason} from {min(known):.3g} to "
         f"{max(known):.3g}, within the range in which all constants are probabilities{cause}"
     )
+
+
+def _outwards(guess: float, known: dict[float, float]) -> Iterator[float]:
+    """Yield values ever farther from the guess. The third lies just past the zero of the line through the first two."""
+    yield from (guess, 1.15 * guess)
+    if len(known) == 2:
+        (first, at_first), (second, at_second) = sorted(known.items(), key=lambda pair: abs(pair[1]))
+        if at_first != at_second:
+            beyond = first + 1.1 * at_first * (first - second) / (at_second - at_first)
+            yield from [beyond] if abs(beyond - guess) < abs(guess) / 2 else []
+    yield guess / 1.15
+    for factor in (2.0, *(10.0**power for power in range(1, _DECADES + 1, 2))):
+        yield from (guess * factor, guess / factor)
+
+
+def _crossing(excess: Callable[[float], float], low: float, high: float, tolerance: float) -> float:
+    """Find the zero by Brent's method, but stop at a value that the slope between the last two shows to be close."""
+    from scipy.optimize import brentq
+
+    tried: list[tuple[float, float]] = []
+
+    def rounded(value: float) -> float:
+        tried.append((value, found := excess(value)))
+        before, earlier = tried[-2] if len(tried) > 2 else tried[-1]
+        local = 0 < abs(value - before) < _SAME * abs(value)
+        close = local and abs(found * (value - before)) < 0.01 * tolerance * abs(value * (found - earlier))
+        return 0.0 if close else found
+
+    return float(brentq(rounded, low, high, xtol=1e-300, rtol=tolerance))
 
 
 def _are_probabilities(system: CoupledSystem, control: str, value: float) -> bool:

@@ -15,6 +15,7 @@ from symsis.contacts.structure import Contacts
 from symsis.errors import NotApplicableError
 from symsis.solvers.discrete_time.maps import DiscreteMap, group_probability, log_complement
 from symsis.systems.system import CoupledSystem, NodeSystem
+from symsis_ext.links import SmallInfection
 
 _TINY = 1e-300
 _ALMOST_ALL = 1 - 1e-9
@@ -41,6 +42,8 @@ class LinkEquations(DiscreteMap):
             i, j, r = (np.roll(members, -k, axis=1).T.ravel() for k in range(3))
             self.ij, self.ir, self.jr = _arcs(contacts, [(i, j), (i, r), (j, r)])
             self._weights[3] = np.tile(weights, 3)
+        sides = self.ij.reshape(3, -1).T if with_triangles else []
+        self._small = SmallInfection(contacts.nodes, ends, sides)
         self.linear = not with_triangles
         self.infected = np.ones(contacts.nodes + self.links, dtype=bool)
         super().__init__(system)
@@ -59,6 +62,11 @@ class LinkEquations(DiscreteMap):
 
     def nodes(self, x: Floats) -> Floats:
         return x[: self.system.blocks]
+
+    def grown(self, free: Floats, mode: Floats) -> Floats:
+        """The terms of first order alone, which need no logarithms and take a tenth of the time of a step."""
+        by_corner = self.acts.get(3, np.empty(0))
+        return self._small.step(mode, self.recovery, self.acts[2][: self.links], by_corner[: len(by_corner) // 3])
 
     def step(self, x: Floats) -> Floats:
         """Update the probabilities of the nodes and of the links.

@@ -101,13 +101,13 @@ def _extrapolate(step: Step, x: Floats, after: Floats, scale: float, reach: floa
     for doubling in range(1, 50):
         with np.errstate(all="ignore"):
             path, power = path + power @ path, power @ power
-            advance = path @ basis[: k + 1]
-        if not (np.abs(advance).max() < reach * scale and leak * abs(path[-1]) < 5 * length):
+            short = np.linalg.norm(path) < reach * scale or np.abs(path @ basis[: k + 1]).max() < reach * scale
+        if not (short and leak * abs(path[-1]) < 5 * length):
             break
         if np.abs(power).max() < 1e-3:
-            return advance, bool(leak * abs(path[-1]) < 0.3 * length)
-        found = advance if 2**doubling > k else None
-    return found, False
+            return path @ basis[: k + 1], bool(leak * abs(path[-1]) < 0.3 * length)
+        found = path if 2**doubling > k else None
+    return None if found is None else found @ basis[: k + 1], False
 
 
 class _StallDetector:

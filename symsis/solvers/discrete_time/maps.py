@@ -11,6 +11,9 @@ from symsis.systems.face import Face
 from symsis.systems.system import CoupledSystem
 from symsis.watch import Watch
 
+_SMALL = 1e-40
+"""For an infection this small, a map equals its leading order to every digit."""
+
 
 class DiscreteMap(ABC):
     """A map that takes the probabilities of the nodes' states from one time step to the next.
@@ -42,6 +45,12 @@ class DiscreteMap(ABC):
     @abstractmethod
     def step(self, x: Floats) -> Floats:
         """Compute the state one step later, without losing the relative accuracy of a very small infection."""
+
+    def grown(self, free: Floats, mode: Floats) -> Floats:
+        """Compute a very small infection one step later, in its own units, near the disease-free state `free`."""
+        x = free.copy()
+        x[self.infected] = _SMALL * mode
+        return self.step(x)[self.infected] / _SMALL
 
     def settled(self, x: Floats, watch: Watch, tolerance: float = 1e-10, extinct: float = 1e-12) -> Floats:
         """Iterate from `x` to a fixed point, keeping at exactly zero what is absent and cannot arise.

@@ -184,3 +184,23 @@ def test_links_without_a_cycle_have_no_threshold():
     downhill = symsis.load_network([(k, k + step) for k in range(100) for step in (1, 2)], directed=True)
     with pytest.raises(symsis.NotApplicableError, match="no threshold: the links form no cycle"):
         symsis.threshold("sis", {"mu": 0.2}, network=downhill, method="mmca")
+
+
+@pytest.mark.parametrize("beta2", [0, 0.3, 1])
+@pytest.mark.parametrize("triangles", [False, True])
+def test_the_first_order_of_the_link_equations_is_their_limit(triangles, beta2):
+    contacts = KARATE if triangles else Contacts(KARATE.labels, {2: KARATE.groups[2]})
+    model, values = ("triangle-sis", {"beta2": beta2}) if triangles else ("sis", {})
+    equations = LinkEquations(system(weighted(contacts), model, beta=0.1, mu=0.3, **values))
+    rng = np.random.default_rng(3)
+    p = rng.uniform(0, 1, contacts.nodes) ** 3 * (rng.uniform(size=contacts.nodes) > 0.2)
+    most = p[contacts.groups[2].members].min(axis=1)
+    mode = np.append(p, most * rng.uniform(0, 1 + 0.2 * triangles, len(most)))
+    assert equations.grown(0 * mode, mode) == pytest.approx(equations.step(1e-30 * mode) / 1e-30, rel=1e-12, abs=1e-15)
+
+
+def test_the_link_threshold_is_that_of_the_densest_part_in_closed_form():
+    """With k links a node, the link equations turn where μ(1 + s) + 2sβ = kβ(1 + s), with s = 1 − μ."""
+    graph = nx.disjoint_union(nx.random_regular_graph(5, 400, seed=1), nx.complete_bipartite_graph(6, 6))
+    found = symsis.threshold("sis", {"mu": 0.2}, network=list(graph.edges), method="ele")["ele"].threshold
+    assert found == pytest.approx(0.2 * 1.8 / (6 * 1.8 - 2 * 0.8), rel=1e-10)
