@@ -155,7 +155,7 @@ def main() -> None:
     graph = symsis.generators.barabasi_albert(10_000, 3, seed=1)
     cases = [
         Case("SIS, Barabási–Albert, β = 0.3", graph, 0.3, 0, 150, 30),
-        Case("SIS, Barabási–Albert, β = 0.077", graph, 0.077, 0, 1500, 10),
+        Case("SIS, Barabási–Albert, β = 0.077", graph, 0.077, 0, 1500, 12),
     ]
     if HIGH_SCHOOL.exists():
         contacts = symsis.load_network(HIGH_SCHOOL)

@@ -1,11 +1,15 @@
-"""The tables of the two exact schemes in continuous time, which `sites_continuous` describes."""
+"""The tables of the two exact schemes in continuous time, which `sites_continuous` names."""
 
 import numpy as np
 
-from libc.stdint cimport int16_t, int32_t, int64_t
+from libc.stdint cimport int16_t, int32_t, int64_t, uint8_t
 
 from symsis_ext.sites_ahead cimport span_t
-from symsis_ext.sites_tables cimport Incidence, Rule, Rules, address, alias_table, records
+from symsis_ext.sites_tables cimport Around, Incidence, Rule, Rules, address, alias_table, records
+
+MOST_EFFECTS = 2**22
+FINE_OCTAVES = 6
+"""Nodes whose rates span fewer factors of 2 than this get two bins for each, and so waste fewer ticks."""
 
 
 cdef class Clocks:
@@ -46,12 +50,11 @@ cdef class Clocks:
         for r in range(rules.count):
             rule, ticker = &rules.rule[r], &self.ticker[r]
             ticker.rule, ticker.members, ticker.size, ticker.far = rule, rule.members, rule.size, rule.size - 1
-            ticker.gain, ticker.flip = rule.gain, rule.source ^ rule.target
-            ticker.simple = rule.size <= 2 and rule.takers == 1
-            ticker.forward = rule.driver | rule.source << 8
-            ticker.backward = rule.source | rule.driver << 8 if rule.size == 2 and not rule.directed else -1
+            ticker.gain = rule.gain
+            if rule.size <= 2 and rule.takers == 1 and rules.count * rules.states ** 2 <= MOST_EFFECTS:
+                ticker.effects = effects_of(rule, rules.states, self.kept)
             weight = rules.groups[rule.size][1].sum() if rule.size > 1 else rules.nodes
-            rates[r], work[r] = rule.constant * rule.takers * weight, 4 if ticker.simple else 6 * rule.size
+            rates[r], work[r] = rule.constant * rule.takers * weight, 4 if ticker.effects else 6 * rule.size
             ticker.rate = rates[r]
             if first_of_size.setdefault(rule.size, r) != r:
                 ticker.columns = self.ticker[first_of_size[rule.size]].columns
@@ -66,7 +69,7 @@ cdef class Clocks:
         self.tick_work = round(shares @ work) + 2 * self.uneven + 2 * vast + 1
         self.spans = <span_t*>records(rules.count, sizeof(span_t), self.kept)
         for r, start in enumerate(np.cumsum([0, *shares])[:rules.count]):
-            self.spans[r].start, self.spans[r].groups = start, rules.rule[r].groups
+            self.spans[r].start, self.spans[r].last = start, rules.rule[r].groups * (1 - 2.0 ** -52)
             self.spans[r].density = rules.rule[r].groups / max(shares[r], 1e-200)
 
     def _channels(self, heavy):
@@ -107,13 +110,38 @@ cdef class Clocks:
     def _node_bins(self, totals):
         rates = np.array(list(totals.values())).reshape(len(totals), self.rules.nodes)
         kinds = np.array(list(totals), dtype=np.int64) // self.rules.states
-        bins, *found = binned_by_kind(rates, kinds)
+        bins, bounds, room, owners = binned_by_kind(rates, np.arange(len(totals)), FINE_OCTAVES)
         idle = np.full(self.rules.nodes, -1, dtype=np.int16)
         rows = dict(zip(totals, bins))
         self.bin_of = <const int16_t**>records(self.kinds * self.rules.states, sizeof(void*), self.kept)
         for row in range(self.kinds * self.rules.states):
             self.bin_of[row] = <const int16_t*>address(rows.get(row, idle), self.kept)
-        return found
+        self._streams([list(totals)[owner] for owner in owners])
+        return bounds, room, kinds[owners]
+
+    def _streams(self, rows):
+        """`rows` gives the kind and state of each bin of nodes, as one number."""
+        cdef int64_t b, c, row, node
+        cdef const Around* around
+        cdef Stream* stream
+        channels = [self.first_channel[k + 1] - self.first_channel[k] for k in rows]
+        cdef const int64_t[::1] first = np.cumsum([0, *channels])
+        self.streams = first[len(rows)]
+        self.stream = <Stream*>records(self.streams, sizeof(Stream), self.kept)
+        for row in set(rows):
+            for c in range(self.first_channel[row], self.first_channel[row + 1]):
+                around = &self.channel[c].around
+                for node in range(self.rules.nodes):
+                    b = self.bin_of[row][node]
+                    if b < 0:
+                        continue
+                    stream = self.stream + first[b] + c - self.first_channel[row]
+                    stream.channel, stream.bin = self.channel + c, b
+                    if around.first == NULL:
+                        stream.strength, stream.groups = 1, 1
+                    else:
+                        stream.strength = max(stream.strength, around.strength[node])
+                        stream.groups = max(stream.groups, around.first[node + 1] - around.first[node])
 
     def _watches(self, heavy):
         cdef Rules rules = self.rules
@@ -156,12 +184,25 @@ cdef class Clocks:
         return found
 
 
-def binned_by_kind(rates, kinds):
+cdef const Effect* effects_of(const Rule* rule, int64_t states, list kept) except NULL:
+    """What a tick of a reaction of one or two does, by the states of the first member and of the last."""
+    cdef Effect* effects = <Effect*>records(states * states, sizeof(Effect), kept)
+    cdef uint8_t driver = rule.driver, target = rule.target
+    cdef int64_t k
+    for k in range(states * states):
+        effects[k] = Effect(k // states, k % states, 0, 0)
+    effects[driver * states + rule.source] = Effect(driver if rule.size == 2 else target, target, -1, 0)
+    if rule.size == 2 and not rule.directed:
+        effects[rule.source * states + driver] = Effect(target, driver, -1, -1)
+    return effects
+
+
+def binned_by_kind(rates, kinds, fine=0):
     """As `binned`, but rows of different `kinds` share no bin. The kind of each bin is returned as well."""
     bins = np.empty(rates.shape, dtype=np.int16)
     bounds, room, bin_kinds = np.zeros(0), np.zeros(0, dtype=np.int64), []
     for kind in np.flatnonzero(np.bincount(kinds)):
-        own, more_bounds, more_room = binned(rates[kinds == kind])
+        own, more_bounds, more_room = binned(rates[kinds == kind], fine)
         own[own >= 0] += len(bounds)
         bins[kinds == kind] = own
         bounds, room = np.append(bounds, more_bounds), np.append(room, more_room)
@@ -171,13 +212,17 @@ def binned_by_kind(rates, kinds):
     return bins, bounds, room, np.array(bin_kinds, dtype=np.int64)
 
 
-def binned(rates):
-    """Sort positive rates into bins that span a factor of 2: the bin of each (else −1), their bounds and sizes."""
+def binned(rates, fine):
+    """Sort positive rates into bins: the bin of each (else −1), their bounds and sizes.
+
+    A bin spans a factor of 2, or of √2 if all the rates span fewer than `fine` factors of 2.
+    """
     bins = np.full(rates.shape, -1, dtype=np.int16)
     positive = rates[rates > 0]
     if not len(positive):
         return bins, np.zeros(0), np.zeros(0, dtype=np.int64)
-    octave = (np.log2(positive) - np.log2(positive.min())).astype(np.int64).clip(0)
+    octave = np.log2(positive) - np.log2(positive.min())
+    octave = (octave * (2 if octave.max() < fine else 1)).astype(np.int64).clip(0)
     sizes = np.bincount(octave)
     bounds = np.zeros(len(sizes))
     np.maximum.at(bounds, octave, positive)

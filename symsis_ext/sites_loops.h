@@ -3,11 +3,17 @@
 #define SYMSIS_SITE_DRAWS
 
 #define AHEAD (8 * LANES)
+#define MOST_PARTS 256
+#if defined(__GNUC__)
+#define AS_A_VECTOR _Pragma("GCC unroll 1") /* a short loop that is unrolled first is no longer vectorised */
+#else
+#define AS_A_VECTOR
+#endif
 #define ROUNDER 0x1.8p52 /* adding it leaves the nearest whole number in the low bits of a double */
 
 /* The groups of one reaction share the part of [0, 1) from `start` to that of the next, `density` groups to a unit. */
 typedef struct {
-    double start, density, groups;
+    double start, density, last; /* the last is just below their number */
 } span_t;
 
 typedef struct {
@@ -26,21 +32,44 @@ TARGET static inline REALS NAMED(site_uniform)(lane_rng_t *rng, int lane) {
     return (REALS)(bits >> 12 | 0x3ff0000000000000u) - 1;
 }
 
+/* Three short loops rather than one long one, so that a processor can overlap their rounds. */
 TARGET static inline void NAMED(site_ticks)(ahead_t *ahead, const span_t *spans, int64_t count) {
+    for (int k = 0; k < AHEAD; k += WIDTH) AT(REALS, ahead->within + k) = NAMED(site_uniform)(&ahead->rng, k % LANES);
+    REALS first_density = ALL(spans->density), first_last = ALL(spans->last);
     for (int k = 0; k < AHEAD; k += WIDTH) {
-        REALS u = NAMED(site_uniform)(&ahead->rng, k % LANES);
-        REALS span = ALL(ROUNDER), start = ALL(0.0), density = ALL(spans->density), groups = ALL(spans->groups);
+        REALS u = AT(REALS, ahead->within + k), place = LEAST(u * first_density, first_last), span = ALL(ROUNDER);
         for (int64_t r = 1; r < count; r++) {
+            REALS beyond = u - spans[r].start;
             MASK past = AT_MOST(ALL(spans[r].start), u);
             span = ADD_WHERE(past, span, ALL(1.0));
-            start = CHOOSE(past, ALL(spans[r].start), start);
-            density = CHOOSE(past, ALL(spans[r].density), density);
-            groups = CHOOSE(past, ALL(spans[r].groups), groups);
+            place = CHOOSE(past, LEAST(beyond * spans[r].density, ALL(spans[r].last)), place);
         }
-        REALS place = LEAST((u - start) * density, groups * (1 - 0x1p-52)), group = (place - 0.5) + ROUNDER;
         AT(WHOLES, ahead->span + k) = (WHOLES)span & 0xffffffff;
+        AT(REALS, ahead->within + k) = place;
+    }
+    for (int k = 0; k < AHEAD; k += WIDTH) {
+        REALS place = AT(REALS, ahead->within + k), group = (place - 0.5) + ROUNDER;
         AT(WHOLES, ahead->group + k) = (WHOLES)group & 0xffffffff;
         AT(REALS, ahead->within + k) = place - (group - ROUNDER);
+    }
+}
+
+/* Throw `count` points, a multiple of 8, onto a line of parts that end at `ends`. The search for the part of each is
+ * made in 15 bits, so that it takes few instructions: now and then the true part is a later one. */
+TARGET static inline void NAMED(site_points)(lane_rng_t *rng, const double *ends, int parts, int count,
+                                             double *restrict point, int16_t *restrict part) {
+    double total = ends[parts - 1], scale = INT16_MAX / total;
+    int16_t rough_ends[MOST_PARTS][8], rough[AHEAD];
+    for (int p = 0; p < parts - 1; p++)
+        for (int j = 0; j < 8; j++) rough_ends[p][j] = (int16_t)(ends[p] * scale);
+    for (int k = 0; k < count; k += WIDTH) AT(REALS, point + k) = NAMED(site_uniform)(rng, k % LANES) * total;
+    for (int k = 0; k < count; k++) rough[k] = (int16_t)(point[k] * scale);
+    for (int64_t k = 0; k < count; k += 8) {
+        int16_t passed[8] = {0};
+        for (int p = 0; p < parts - 1; p++) {
+            AS_A_VECTOR for (int j = 0; j < 8; j++) passed[j] += rough_ends[p][j] < rough[k + j];
+        }
+        memcpy(part + k, passed, sizeof passed);
     }
 }
 

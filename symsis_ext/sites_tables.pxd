@@ -1,5 +1,7 @@
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
 
+from symsis_ext.rng cimport rng_below, rng_t
+
 
 cdef struct Column:  # of an alias table
     uint32_t threshold
@@ -72,3 +74,21 @@ cdef inline uint64_t code_sum(const Rule* rule, const uint8_t* state, const int3
     for k in range(size):
         total += rule.code[state[members[k]]]
     return total
+
+
+cdef inline bint matches(const Rule* rule, const uint8_t* state, const int32_t* members) noexcept nogil:
+    if rule.directed:
+        return (state[members[0]] == rule.driver) & (state[members[1]] == rule.source)
+    return code_sum(rule, state, members, rule.size) == rule.total
+
+
+cdef inline int64_t taker(
+    const Rule* rule, const uint8_t* state, const int32_t* members, int takers, rng_t* rng
+) noexcept nogil:
+    """One of the `takers` members that are in the reaction's source state."""
+    cdef int64_t skip = rng_below(rng, takers) if takers > 1 else 0
+    while True:
+        skip -= state[members[0]] == rule.source
+        if skip < 0:
+            return members[0]
+        members += 1

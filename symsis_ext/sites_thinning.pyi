@@ -31,6 +31,6 @@ class ThinningWalker(ContinuousWalker):
         factors: Factors,
         spans: Callable[[int], Span],
         *,
-        scheme: Literal["ticking", "drawing"] | None = None,
+        scheme: Literal["ticking", "drawing", "batches"] | None = None,
         instructions: int = ...,
     ) -> None: ...

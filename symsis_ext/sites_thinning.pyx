@@ -1,7 +1,7 @@
 """Exact dynamics on a contact structure whose rates change in time, by thinning (Lewis and Shedler, 1979).
 
 The constant of each reaction is a fixed number times the *factor* of its kind, a function of the time. Within a *piece*
-of time, both schemes of `sites_continuous` tick as if each factor stood at its upper bound. A tick is kept with the
+of time, all schemes of `sites_continuous` tick as if each factor stood at its upper bound. A tick is kept with the
 probability factor/bound. Bounds on a fine grid of *cells* decide nearly all ticks; for the rest the factor is worked
 out. A walker takes the longest piece that wastes few ticks. That choice depends only on its past, so the law is exact.
 """
@@ -16,8 +16,10 @@ import numpy as np
 from symsis_ext.rng cimport rng_next, rng_seed, rng_t, rng_uniform
 from symsis_ext.sites cimport BOUND, FROZEN, LIMIT, PAUSE, TIME, Reason, Walker
 from symsis_ext.sites_ahead cimport AHEAD, ahead_t, site_numbers
+from symsis_ext.sites_batches cimport LONGEST, Share
 from symsis_ext.sites_clocks cimport Clocks
-from symsis_ext.sites_continuous cimport ARRIVED, CHANGED, DRAW_WORK, WASTED, ContinuousWalker, Outcome
+from symsis_ext.sites_continuous cimport ContinuousWalker
+from symsis_ext.sites_drawing cimport ARRIVED, CHANGED, DRAW_WORK, WASTED, Outcome
 from symsis_ext.sites_gauge cimport Factors
 from symsis_ext.sites_tables cimport address, records
 from symsis_ext.sites_ziggurat cimport BOXES, boxed_exponential, stack_boxes
@@ -104,15 +106,15 @@ cdef class ThinningWalker(ContinuousWalker):
     cdef double per_cell           # cells in a unit of time, rounded down so that none lies past the last
     cdef bint placed               # whether the piece holds the clock, and suits the scheme
     cdef double* demand            # by kind: the rate of ticks if the factor were 1
-    cdef double* upper             # by kind
-    cdef double* pace              # by bin: the rate of one item in this piece
     cdef share_t* shares           # by rule
     cdef double tick_rate
     cdef uint8_t* muted            # by kind: whether no group matches, so that its ticks are left out
     cdef bint muting
     cdef int64_t patience, search  # the work without an event after which groups are searched, and when that is due
     cdef int64_t batch, ticks      # how many ticks are proposed next, and how many of the last batch were kept
-    cdef double when[AHEAD]        # the time of each of those
+    cdef double moment[AHEAD]      # the time of each of those
+    cdef double readings[LONGEST]  # of the clock, at the ticks of a batch that is drawn from the bins
+    cdef bint overrun              # whether the last of those is no tick, but the end of the piece
 
     def __init__(
         self, Clocks clocks not None, weights, uint64_t seed, check, Factors factors not None, spans, **options
@@ -124,9 +126,8 @@ cdef class ThinningWalker(ContinuousWalker):
             raise ValueError("each kind of reaction needs a factor")
         self.factors, self.registers, self.spans = factors, factors.registers(self.kept), spans
         cdef int64_t r
-        self.demand = <double*>records(2 * clocks.kinds + clocks.bins, sizeof(double), self.kept)
+        self.demand = <double*>records(2 * clocks.kinds, sizeof(double), self.kept)
         self.upper = self.demand + clocks.kinds
-        self.pace = self.upper + clocks.kinds
         self.shares = <share_t*>records(self.rules.count, sizeof(share_t), self.kept)
         self.muted = <uint8_t*>records(clocks.kinds, 1, self.kept)
         self.patience = 2000
@@ -136,6 +137,7 @@ cdef class ThinningWalker(ContinuousWalker):
             self.patience += 4 * self.rules.rule[r].size * self.rules.rule[r].groups
 
     cdef void begin(self, double time) noexcept nogil:
+        self.close_batch()
         self.time, self.shift, self.clock, self.batch = time, 0, time, FIRST_BATCH
         self.next_tick = self.ticks = 0
         self.unmute()
@@ -191,6 +193,8 @@ cdef class ThinningWalker(ContinuousWalker):
                 return LIMIT
             if self.next_tick < self.ticks:
                 reason = self.apply_batch(low, high, until, last)
+            elif self.open:
+                reason = self.run_in_piece(low, high, until, last)
             elif self.shift + self.clock >= until:
                 return TIME
             elif self.work - self.since_work >= self.period:
@@ -199,10 +203,13 @@ cdef class ThinningWalker(ContinuousWalker):
                 if not self.place():
                     self.wanting = True
                     return PAUSE
-            elif self.drawing:
-                reason = self.draw_in_piece(low, high, until, last, resumed)
-            else:
+            elif not self.drawing:
                 reason = self.propose_batch()
+            elif not self.idle() and self.plan_batch():
+                self.time_batch(True)
+                self.fill_queue()
+            else:
+                reason = self.draw_in_piece(low, high, until, last, resumed)
         return reason
 
     cdef void reconsider(self) noexcept nogil:
@@ -319,7 +326,7 @@ cdef class ThinningWalker(ContinuousWalker):
                 keep = height + rng_uniform(&self.rng) * share.step < self.factor(clock, self.clocks.kind[r])
             place = min((place - share.start) * share.density, share.last)
             ahead.span[kept], ahead.group[kept], ahead.within[kept] = r, <int64_t>place, place - <int64_t>place
-            self.when[kept] = shift + clock
+            self.moment[kept] = shift + clock
             kept += keep
         self.work += (self.batch - left) * THIN_WORK + kept * self.clocks.tick_work + 20
         self.clock, self.ticks, self.batch = clock, kept, min(2 * self.batch, <int64_t>AHEAD)
@@ -328,17 +335,65 @@ cdef class ThinningWalker(ContinuousWalker):
 
     cdef Reason apply_batch(self, int64_t low, int64_t high, double until, int64_t last) noexcept nogil:
         cdef int64_t due = self.ticks, work = self.work
-        if self.when[due - 1] >= until:
+        if self.moment[due - 1] >= until:
             due = self.next_tick
-            while self.when[due] < until:
+            while self.moment[due] < until:
                 due += 1
             if due == self.next_tick:
                 return TIME
         self.apply(min(due - self.next_tick, last - self.events), low, high)
-        self.time, self.work = self.when[self.next_tick - 1], work  # the batch has been paid for
+        self.time, self.work = self.moment[self.next_tick - 1], work  # the batch has been paid for
         return BOUND if self.weight != NULL and (not low < self.order < high or self.events >= self.due) else PAUSE
 
-    # Drawing
+    # Drawing in batches
+
+    cdef void time_batch(self, bint drawn) noexcept nogil:
+        """Give each tick its time, and thin all but those of the reserve. The batch ends with its piece."""
+        cdef rng_t rng
+        rng_seed(&rng, rng_next(&self.rng))
+        cdef double clock = self.clock, edge = min(self.end, self.span.end), wait = 1 / self.total, height
+        cdef const double* cell
+        cdef int64_t k, kind
+        cdef const Share* share
+        cdef int keep
+        self.timed, self.overrun = True, False
+        for k in range(self.length):
+            clock += wait * boxed_exponential(WIDTHS, rng_next(&rng), &self.rng)
+            if not clock < edge:
+                self.readings[k], self.when[k], self.passed[k] = edge, self.shift + edge, False
+                self.length, self.overrun = k + 1, True
+                break
+            share = self.tick_at[k].share
+            kind = share.kind
+            height, cell = rng_uniform(&rng) * self.upper[kind], self.cell(clock, kind)
+            keep = height < cell[0]
+            if keep != (height < cell[1]):
+                keep = height < self.factor(clock, kind)
+            self.readings[k], self.when[k], self.passed[k] = clock, self.shift + clock, keep | (share.rule == NULL)
+        self.work += self.length * THIN_WORK
+
+    cdef bint passes(self, int64_t number, int64_t kind) noexcept nogil:
+        cdef double height = rng_uniform(&self.rng) * self.upper[kind]
+        cdef const double* cell = self.cell(self.readings[number], kind)
+        return height < cell[0] or (height < cell[1] and height < self.factor(self.readings[number], kind))
+
+    cdef Reason run_in_piece(self, int64_t low, int64_t high, double until, int64_t last) noexcept nogil:
+        cdef int64_t before = self.events
+        cdef Reason reason = self.run_batch(low, high, until, last)
+        cdef double clock = self.readings[self.reached - 1] if self.reached else self.clock
+        self.since_time += (clock - self.clock) * self.ticking_pace()
+        self.clock = clock
+        if self.events > before:
+            self.search = self.work + self.patience
+        if self.overrun and self.reached == self.length:
+            self.placed = False
+        return reason
+
+    cdef inline double ticking_pace(self) noexcept nogil:
+        """`review` takes ticking to go at a constant rate, so time is scaled by what that costs in this piece."""
+        return self.tick_rate / self.clocks.tick_rate * (1 + <double>THIN_WORK / self.clocks.tick_work)
+
+    # Drawing singly
 
     cdef Reason draw_in_piece(self, int64_t low, int64_t high, double until, int64_t last, bint resumed) noexcept nogil:
         cdef const int64_t* size = self.size
@@ -346,9 +401,10 @@ cdef class ThinningWalker(ContinuousWalker):
         cdef double* cumulative = self.cumulative
         cdef Outcome outcome = CHANGED
         cdef double total = 0, wait = 0, clock, place, height
-        # `review` takes ticking to go at a constant rate, so the time is scaled by what it costs in this piece.
-        cdef double ticking = self.tick_rate / self.clocks.tick_rate * (1 + <double>THIN_WORK / self.clocks.tick_work)
+        cdef double ticking = self.ticking_pace()
         cdef int64_t b, j, k, kind, bins = self.clocks.bins, pause = min(self.pause, self.since_work + self.period)
+        if not self.idle():
+            pause = min(pause, self.next_batch)
         while self.work < pause and self.placed:
             if outcome == CHANGED:
                 if self.events >= last:
@@ -396,6 +452,9 @@ cdef class ThinningWalker(ContinuousWalker):
             if outcome == ARRIVED:
                 return BOUND
         return PAUSE
+
+    cdef inline bint idle(self) noexcept nogil:
+        return self.muting or self.work >= self.search
 
     cdef bint is_still(self) noexcept nogil:
         """Whether nothing would tick, whatever the factors."""

@@ -1,7 +1,8 @@
 # Exponential numbers, nearly all without a logarithm: the ziggurat of Marsaglia and Tsang (J. Stat. Softw. 5(8), 2000).
 # Boxes of equal area are stacked so that they cover the density. The lowest stands for the tail as well.
+# And sums of many such numbers, at the cost of a few.
 
-from libc.math cimport exp, log
+from libc.math cimport exp, log, sqrt
 from libc.stdint cimport int64_t, uint64_t
 
 from symsis_ext.rng cimport rng_exponential, rng_next, rng_t, rng_uniform
@@ -34,3 +35,23 @@ cdef inline double boxed_exponential(const double* widths, uint64_t bits, rng_t*
         if base + rng_uniform(spare) * (exp(-widths[box + 1]) - base) < exp(-x):
             return x
         bits = rng_next(spare)
+
+
+cdef inline double gamma(rng_t* rng, int64_t shape) noexcept nogil:
+    """The sum of `shape` exponentials (Marsaglia and Tsang 2000)."""
+    cdef double d = shape - 1.0 / 3, x, y, radius, cube = 1
+    if shape <= 8:
+        for _ in range(shape):
+            cube *= 1 - rng_uniform(rng)
+        return -log(cube)
+    while True:
+        x, y = 2 * rng_uniform(rng) - 1, 2 * rng_uniform(rng) - 1
+        radius = x * x + y * y
+        if not 0 < radius < 1:
+            continue
+        x *= sqrt(-2 * log(radius) / radius)
+        cube = 1 + x / sqrt(9 * d)
+        cube *= cube * cube
+        y = 1 - rng_uniform(rng)
+        if cube > 0 and (y < 1 - 0.0331 * x * x * x * x or log(y) < x * x / 2 + d * (1 - cube + log(cube))):
+            return d * cube

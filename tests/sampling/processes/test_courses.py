@@ -104,7 +104,7 @@ def test_two_times_of_a_well_mixed_run_follow_the_master_equation(runs):
     assert_joint_law(counts[:, 1], counts[:, 3], linalg.expm(generator)[2], linalg.expm(0.3 * generator), n)
 
 
-@pytest.mark.parametrize("scheme", ["ticking", "drawing", None, "discrete"])
+@pytest.mark.parametrize("scheme", ["ticking", "drawing", "batches", None, "discrete"])
 @pytest.mark.parametrize(("earlier", "later"), [(1, 2), (18, 19)])
 def test_two_times_of_a_run_on_a_network_follow_its_chain(scheme, earlier, later):
     """By the later times, the ticks have been drawn ahead more than once, and the scheme has been reviewed."""
@@ -123,7 +123,7 @@ def test_two_times_of_a_run_on_a_network_follow_its_chain(scheme, earlier, later
     assert_joint_law(*counts.T, law, step, np.sum(on_sites.all_states(system), axis=1))
 
 
-@pytest.mark.parametrize("scheme", ["ticking", "drawing", None])
+@pytest.mark.parametrize("scheme", ["ticking", "drawing", "batches", None])
 def test_a_long_run_on_a_network_owes_nothing_to_its_pauses_or_the_instruction_set(scheme):
     system, seeds = on_sites.system_on("S + I -> 2 I @ 0.16\nI -> S @ 1", GRAPH), np.arange(3, dtype=np.uint64)
     states, found = np.ones((3, 300), dtype=np.uint8), set()

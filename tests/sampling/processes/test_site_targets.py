@@ -72,7 +72,7 @@ def check(process):
         assert share == pytest.approx(early, abs=4 * math.sqrt(early * (1 - early) / runs))
 
 
-@pytest.mark.parametrize("scheme", ["ticking", "drawing"])
+@pytest.mark.parametrize("scheme", ["ticking", "drawing", pytest.param("batches", marks=pytest.mark.slow)])
 @pytest.mark.parametrize(("text", "target", "start"), CASES, ids=[case[1] for case in CASES])
 def test_passage_agrees_with_the_whole_chain(text, target, start, scheme, monkeypatch):
     walker = sites_continuous.ContinuousWalker

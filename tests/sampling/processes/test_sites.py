@@ -133,7 +133,7 @@ CASES = pytest.mark.parametrize(("weights", "directed"), [("even", False), ("une
 def test_state_after_a_time_follows_the_master_equation(name, weights, directed):
     system, start = case(name, weights, directed)
     law = linalg.expm(0.9 * generator(system))[index(system, start)]
-    for scheme in ("ticking", "drawing", None):
+    for scheme in ("ticking", "drawing", "batches", None):
         states = np.tile(start, (15_000, 1))
         walker(system, scheme, order_parameter=False).run(states, -1, ENDLESS, 0.9, ENDLESS)
         assert_drawn_from(system, states, law)
@@ -148,7 +148,7 @@ def test_mean_time_to_a_bound_is_that_of_the_chain(name, weights, directed):
     inside = (numbers > 1) & (numbers < system.blocks)
     exact = np.zeros(len(inside))
     exact[inside] = np.linalg.solve(-generator(system)[np.ix_(inside, inside)], np.ones(inside.sum()))
-    for scheme in ("ticking", "drawing", None):
+    for scheme in ("ticking", "drawing", "batches", None):
         states = np.tile(start, (8000, 1))
         order_parameters, times, _ = walker(system, scheme).run(states, 1, system.blocks, math.inf, ENDLESS)
         assert set(order_parameters) <= {1, system.blocks}
@@ -165,7 +165,7 @@ def test_synchronous_steps_follow_their_matrix(name, weights, directed):
     assert_drawn_from(system, states, np.linalg.matrix_power(step_matrix(system), 2)[index(system, start)])
 
 
-@pytest.mark.parametrize("scheme", ["ticking", "drawing"])
+@pytest.mark.parametrize("scheme", ["ticking", "drawing", "batches"])
 def test_a_run_stopped_by_a_bound_or_the_clock_has_the_exact_time(scheme):
     system, start = case("sis", "uneven", False)
     living = np.arange(2**system.blocks) > 0
@@ -177,7 +177,7 @@ def test_a_run_stopped_by_a_bound_or_the_clock_has_the_exact_time(scheme):
         assert stats.binomtest(int((times > time).sum()), len(times), survival).pvalue > 1e-4
 
 
-@pytest.mark.parametrize("scheme", ["ticking", "drawing"])
+@pytest.mark.parametrize("scheme", ["ticking", "drawing", "batches"])
 def test_every_instruction_set_gives_the_same_bits(scheme):
     system, start = case("groups", "uneven", False)
     runs = []
@@ -203,8 +203,8 @@ def hard_cases():
 def test_the_counted_work_per_event_stays_small(members, weights, beta, infected):
     contacts = Contacts(range(20_001), {2: Groups(members, weights)})
     moving = walker(system_on(f"S + I -> 2 I @ {beta}\nI -> S @ 1", contacts), None)
-    moving.run((np.arange(20_001) < infected).astype(np.uint8)[None], 0, ENDLESS, math.inf, 100_000)
-    assert moving.events == 100_000
+    while moving.events < 100_000:  # a run may die out
+        moving.run((np.arange(20_001) < infected).astype(np.uint8)[None], 0, ENDLESS, math.inf, 100_000)
     assert moving.work / moving.events < 300
 
 

@@ -86,13 +86,13 @@ def test_state_after_a_time_follows_the_master_equation(text, weights, directed,
     system = timed(text, structure(4, weights, directed))
     state, end = some_infected(system), start + 1.6
     law = law_at(system, state, start, end, switches)
-    for scheme in ("ticking", "drawing", None):
+    for scheme in ("ticking", "drawing", "batches", None):
         states = np.tile(state, (20_000, 1))
         walker(system, scheme).run(states, -1, ENDLESS, end, ENDLESS, start=start)
         assert_drawn_from(system, states, law)
 
 
-@pytest.mark.parametrize("scheme", ["ticking", "drawing"])
+@pytest.mark.parametrize("scheme", ["ticking", "drawing", "batches"])
 def test_the_time_of_the_last_recovery_has_its_closed_form(scheme):
     system = timed("S + I -> 2 I @ 0\nI -> S @ 0.4*(1 + cos(2*t))", loners(3))
     states = np.ones((20_000, 3), dtype=np.uint8)

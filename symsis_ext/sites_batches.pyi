@@ -1,0 +1,3 @@
+from symsis_ext.sites_drawing import DrawingWalker
+
+class BatchWalker(DrawingWalker): ...
