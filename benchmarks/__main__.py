@@ -6,7 +6,7 @@ import sys
 
 import click
 
-NAMES = ("mixed", "seasons", "sites", "targets", "derive", "exact", "threshold", "sweep", "growth")
+NAMES = ("mixed", "seasons", "sites", "targets", "derive", "default", "exact", "threshold", "sweep", "growth")
 ON_REQUEST = ("quenched",)
 
 

@@ -14,9 +14,9 @@ from symsis.work import OverrunError, UnaskedError
 _WHOLE = 5.0
 """The work of a whole table."""
 _LEAST = 0.8
-"""What a method gets however much the others have taken, and all for a sampler beside an exact or sampled time."""
-_BESIDE_THEORY = 2.0
-"""The most for a sampler if the theory has given a reliable time."""
+"""What a method gets however much the others have taken."""
+_BESIDE_THEORY, _BESIDE_BETTER = 2.5, 1.5
+"""The most for a sampler beside a reliable time of the theory, and beside an exact or sampled one."""
 _UNSAMPLED = 3.0
 """The most for a method that does not sample, so that some is left for those that do."""
 _SLACK = 1.25
@@ -30,7 +30,7 @@ def _share(method: ExtinctionMethod, problem: Problem) -> float:
     elif known is None:
         most = _WHOLE
     else:
-        most = _BESIDE_THEORY if known.rank > (method.rank or 0) else _LEAST
+        most = _BESIDE_THEORY if known.rank > (method.rank or 0) else _BESIDE_BETTER
     return max(min(most, round(_WHOLE - problem.watch.meter.spent, 1)), _LEAST)
 
 

@@ -151,7 +151,7 @@ def _carried(
     step = 1e-3 * path.curve.widths.min()
     with np.errstate(all="ignore"):
         solved = solve_ivp(
-            change, (first, times[-1]), state, "LSODA", dense_output=True, rtol=1e-9, atol=1e-9, first_step=step
+            change, (first, times[-1]), state, "LSODA", dense_output=True, rtol=1e-10, atol=1e-10, first_step=step
         )
     if not (solved.success and np.isfinite(solved.y).all()):
         raise MethodError("neighbouring paths cross the optimal one (a caustic), so it has no Gaussian prefactor")
