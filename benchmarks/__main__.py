@@ -6,7 +6,19 @@ import sys
 
 import click
 
-NAMES = ("mixed", "seasons", "sites", "targets", "derive", "default", "exact", "threshold", "sweep", "growth")
+NAMES = (
+    "mixed",
+    "seasons",
+    "sites",
+    "targets",
+    "derive",
+    "default",
+    "exact",
+    "open_populations",
+    "threshold",
+    "sweep",
+    "growth",
+)
 ON_REQUEST = ("quenched",)
 
 

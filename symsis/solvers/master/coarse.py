@@ -18,6 +18,10 @@ from symsis.solvers.master.cells import Cells
 from symsis.solvers.master.rounds import Rounds
 from symsis.solvers.master.states import AbsorbingChain, completed, linked, under_way
 
+LONGEST_STRIDE = 4
+"""The stride beyond which `excursions` are too rough."""
+_LOG_MARGIN = 4.0
+"""They count as more frequent by a factor with this ln, as there are many ways out."""
 _CAUTION = 0.6
 """For runs that have left the states, k to this power stands in for k: too many states cost less than another round."""
 _SCARCE = 10
@@ -51,7 +55,7 @@ def coarse_chain(rounds: Rounds[Any], counts: Ints, start: Mask, stride: int, po
     infected = np.isin(system.model.species, system.model.infected)
     cases = counts[:, infected].sum(axis=1) / stride
     slowing = np.where(cases > 0, power ** np.clip(1 - (cases - 1) / _SCARCE, 0, 1), 1)
-    rates = chain.rates / np.where(changes[:, infected].any(axis=1)[chain.reactions], slowing[chain.sources], 1)
+    rates = chain.rates / np.where((np.abs(changes) @ infected > 0)[chain.reactions], slowing[chain.sources], 1)
     return AbsorbingChain(counts, chain.sources[kept], targets[kept], rates[kept] / stride, start)
 
 
@@ -63,13 +67,13 @@ def log_visits(solved: Elimination, log_times: Floats) -> Floats:
 def excursions(rounds: Rounds[Any], cells: Cells, exits: Ints, log_runs: Floats) -> tuple[Ints, Floats]:
     """Follow runs that leave some cells until they come back or end; return nodes, and ln of the visits to each.
 
-    `exits` are the free counts from which they leave, and `log_runs` is ln of how many do. The nodes that surround the
-    exits are all returned, so the cells grow there even where no coarse run can go.
+    `exits` are the free counts from which they leave, and `log_runs` is ln of how many do, over how many may. So the
+    nodes with a positive logarithm are needed. Those around the exits are returned even if no coarse run can be there.
     """
     stride, free, power = cells.stride, rounds.system.free_indices, cells.stride**_CAUTION
     least, most = cells.span
     margins = np.tile((most - least) // 2 + 2 * stride, (2, 1))
-    sources = _sources(rounds, -(-exits // stride), log_runs, np.array(cells.kept.shape))
+    sources = _sources(rounds, -(-exits // stride), log_runs + _LOG_MARGIN, np.array(cells.kept.shape))
     rim = stride * np.argwhere(sources > -np.inf)
     rim = rim[~cells.holds(rim)]
     nodes, logs = rim[:0], np.zeros(0)

@@ -14,6 +14,8 @@ from symsis.solvers.master.ends import CaughtError, Solution
 from symsis.solvers.master.limits import UncertainError
 from symsis.solvers.master.rounds import Rounds
 
+SMALL_BOX = 5000
+"""A box with up to so many states needs no forecast."""
 _FIRST_NODES, _MOST_NODES = 1500, 300_000
 _STATES_PER_NODE = 8
 """The last coarse chain has about one node for so many of the states that it foretells."""

@@ -43,7 +43,7 @@ class Stakes(NamedTuple):
     """
 
     log_times: Floats
-    """ln of the mean time that a run spends in each state."""
+    """ln of the mean time that a run spends in each state; more where the time before that is at stake too."""
     log_worth: Floats
     """ln of the share of the answer that one more run from each state would make up."""
 
@@ -77,9 +77,12 @@ class Goal(ABC, Generic[Answer]):
         return answer, slice(None)
 
     def stakes(self, solved: Elimination) -> Stakes:
-        """A run is worth its remaining time over T, or else 1 for the chance that it reaches the target; all over P."""
-        log_remaining = solved.log_reward(np.zeros(len(solved.counts))) - solved.log_time
-        return Stakes(solved.log_times, log_remaining + max(-log_remaining.max(), 0) - solved.log_probability)
+        """A run is worth the time that it has taken and will take, over P·T; and at least 1/P, as it may succeed."""
+        log_whole = solved.log_probability + solved.log_time
+        log_worth = solved.log_reward(np.zeros(len(solved.counts))) - log_whole
+        log_worth += max(-solved.log_probability - log_worth.max(), 0)
+        log_past = solved.log_occupation(solved.log_times) - log_whole - log_worth.max()
+        return Stakes(np.logaddexp(solved.log_times, log_past), log_worth)
 
 
 class PassageGoal(Goal[ExactTime]):

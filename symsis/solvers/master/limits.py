@@ -115,15 +115,16 @@ class WorkBudget:
         """Refuse an elimination that is beyond the limits."""
         self.admit(cost.states, MAX_STATES, memory=cost.bytes, seconds=cost.seconds, at_least=at_least)
 
-    def foresee(self, states: float, levels: float, *, whole: bool = True) -> None:
+    def foresee(self, states: float, levels: float, *, whole: bool = True, moves: int = 2) -> None:
         """Refuse a chain before it is listed, from its number of states and the number of `levels` that they lie on.
 
         A cut through it has about as many states as a level. Unless `whole`, there are more states to come.
+        Each has up to so many `moves`.
         """
         self.admit(states, MAX_STATES, at_least=not whole)
         cut = states / levels  # the factors are somewhat below those of any lattice
         entries, products = 8 * (states * math.log2(cut + 1) + cut**2), 15 * states * cut + 4 * cut**3
-        self.admit_cost(Cost(states, 2 * states, entries, products), at_least=not whole)
+        self.admit_cost(Cost(states, max(0.75 * moves, 2) * states, entries, products), at_least=not whole)
 
     def check(self, done: float | None = None) -> None:
         """Report the share that is `done`, and stop if the time is up."""

@@ -8,13 +8,14 @@ import numpy as np
 
 from symsis.arrays import Ints, Mask
 from symsis.errors import NotApplicableError
+from symsis.model.writing import state_text
 from symsis.solvers.master.band import Elimination
 from symsis.solvers.master.cells import Cells
 from symsis.solvers.master.cut_off import count_limits
 from symsis.solvers.master.ends import Solution, eliminated
 from symsis.solvers.master.goals import Answer, Goal
 from symsis.solvers.master.limits import TooLargeError, WorkBudget
-from symsis.solvers.master.states import AbsorbingChain
+from symsis.solvers.master.states import AbsorbingChain, chain_on
 from symsis.systems.system import CountSystem
 
 USELESS_ERROR = 0.05
@@ -52,7 +53,21 @@ class Rounds(Generic[Answer]):
     def foresee(self, cells: Cells, share: float = 1) -> None:
         """Refuse a chain on this share of some cells, before it is listed."""
         least, most = cells.span
-        self.budget.foresee(share * cells.size, float((most - least).max() + 1), whole=False)
+        self.budget.foresee(
+            share * cells.size, float((most - least).max() + 1), whole=False, moves=len(self.system.changes)
+        )
+
+    def chain(self, cells: Cells) -> AbsorbingChain:
+        """The chain on some cells, and on those around the start."""
+        system, stride = self.system, cells.stride
+        cells |= Cells.around(self.start[None, system.free_indices] // stride * stride, stride)
+        return chain_on(system, self.start, cells.points(), self.budget, endless=self.goal.endless)
+
+    def likely_states(self, counts: Ints) -> str:
+        """Say, for a note, that only these states were kept."""
+        names = [name for name, top in zip(self.system.model.free, self.high, strict=True) if top == np.inf]
+        tops = [counts[:, self.system.model.species.index(name)].max() for name in names]
+        return f"the population is cut off at {len(counts):,} likely states, up to {state_text(names, tops, ',')}"
 
     def solve(self, chain: AbsorbingChain, *, absorbing: bool = False, **marks: Mask | None) -> Solution:
         """Eliminate a chain, with the options that `eliminated` takes, and charge the work to the budget."""

@@ -172,7 +172,12 @@ def _lattice(system: CountSystem, start: Ints, cut_off: Mapping[str, int], budge
         choices = np.maximum(np.floor(most + 1e-6) + 1 - least, 0)
         longest = max(longest, choices.max())
         if name == model.free[-1] or choices.sum() > MAX_STATES:
-            budget.foresee(choices.sum(), longest if banded else choices.sum(), whole=name == model.free[-1])
+            budget.foresee(
+                choices.sum(),
+                longest if banded else choices.sum(),
+                whole=name == model.free[-1],
+                moves=len(system.changes),
+            )
         parents = np.repeat(np.arange(len(points)), choices.astype(np.int64))
         values = least + np.arange(len(parents)) - (np.cumsum(choices) - choices).astype(np.int64)[parents]
         points, room = np.column_stack([points[parents], values]), room[parents] - values[:, None] * cost
@@ -186,7 +191,7 @@ def site_chain(system: NodeSystem, start: Ints, budget: WorkBudget, *, endless: 
     """
     model, nodes = system.model, system.blocks
     kinds = len(model.species)
-    budget.foresee(float(kinds**nodes) if nodes * math.log(kinds) < 700 else math.inf, nodes * (kinds - 1))
+    budget.foresee(float(kinds**nodes) if nodes * math.log(kinds) < 700 else math.inf, nodes * (kinds - 1), moves=nodes)
     strides = kinds ** np.arange(nodes)
     species = (np.arange(kinds**nodes)[:, None] // strides % kinds).astype(np.int8)
     counts = np.stack([(species == kind).sum(axis=1) for kind in range(kinds)], axis=1)

@@ -10,20 +10,16 @@ from typing import Generic, NamedTuple
 import numpy as np
 
 from symsis.arrays import Floats, Ints
-from symsis.model.writing import state_text
 from symsis.solvers.master.cells import Cells
-from symsis.solvers.master.coarse import excursions
+from symsis.solvers.master.coarse import LONGEST_STRIDE, excursions
 from symsis.solvers.master.forecast import Forecast
 from symsis.solvers.master.goals import Answer
 from symsis.solvers.master.limits import TooLargeError
 from symsis.solvers.master.rounds import USELESS_ERROR, Rounds, Truncated, rough_note, unsettled
-from symsis.solvers.master.states import chain_on, completed, under_way
+from symsis.solvers.master.states import completed, under_way
 
 _BOLDNESS = 0.85
 """A forecast tends to hold more states than it must, so it is asked for this share of the depth."""
-_LONGEST_STRIDE = 4
-_MARGIN = 4.0
-"""ln of the factor by which the states grow for a smaller error than is allowed, so that one more round may do."""
 _ROUNDS = 7
 _RETREATS = (0.0, 6.0, 12.0)
 """By how much ln of the error is let rise, where the states that would be needed are too many."""
@@ -72,14 +68,14 @@ class Trimming(Generic[Answer]):
         if not cells.holds(self._roots).all():
             return None
         rounds.foresee(cells)
-        last = self._round(cells.with_stride(min(cells.stride, _LONGEST_STRIDE)))
+        last = self._round(cells.with_stride(min(cells.stride, LONGEST_STRIDE)))
         for number in range(_ROUNDS):
             if last is None or last.log_error == math.inf or (last.log_error < depth and not last.has_roots):
                 return None
             if last.log_error < depth:
                 effect = f"which changes {rounds.goal.measured} by less than {_power_above(last.log_error)}"
                 return Truncated(last.answer, f"{last.where}, {effect}")
-            last, refusal = self._grown(last, depth - _MARGIN - 2 * number)
+            last, refusal = self._grown(last, depth - 2 * number)
             if refusal is not None and last is not None and not last.log_error < depth:
                 error = math.exp(min(last.log_error, 700))
                 if error > USELESS_ERROR or not last.has_roots:
@@ -95,7 +91,7 @@ class Trimming(Generic[Answer]):
         except TooLargeError as error:
             return last, error.with_traceback(None)
         for retreat in _RETREATS:
-            if refusal is not None and aim + retreat > last.log_error - _MARGIN:
+            if refusal is not None and aim + retreat > last.log_error:
                 break
             cells = last.cells | Cells.around(nodes[logs > retreat], last.cells.stride)
             try:
@@ -108,10 +104,7 @@ class Trimming(Generic[Answer]):
     def _round(self, cells: Cells) -> _Round[Answer] | None:
         """Solve the true chain on some cells; None if they do not lead from the start to the target."""
         rounds, system, goal = self._rounds, self._rounds.system, self._rounds.goal
-        cells |= Cells.around(rounds.start[None, system.free_indices] // cells.stride * cells.stride, cells.stride)
-        found = rounds.solve(
-            chain_on(system, rounds.start, cells.points(), rounds.budget, endless=goal.endless), absorbing=True
-        )
+        found = rounds.solve(rounds.chain(cells), absorbing=True)
         if (solved := found.solved) is None:
             return None
         stakes, points = goal.stakes(solved), solved.counts[:, system.free_indices]
@@ -120,9 +113,7 @@ class Trimming(Generic[Answer]):
         log_errors = stakes.log_times[leaking] + np.log(found.leaks[leaking]) + log_worth
         answer, sound = goal.trimmed(goal.read(solved, certain=found.certain), leaking)
         has_roots = all(_is_near(points[sound], root, cells.stride) for root in self._roots)
-        unbounded = rounds.high == np.inf
-        tops = state_text(np.array(system.model.free)[unbounded], points.max(axis=0)[unbounded], ",")
-        where = f"the population is cut off at {len(points):,} likely states, up to {tops}"
+        where = rounds.likely_states(solved.counts)
         log_error = float(np.logaddexp.reduce(log_errors, initial=-np.inf))
         return _Round(answer, cells, where, log_error, points[leaking], log_errors, has_roots)
 

@@ -10,7 +10,7 @@ from symsis.model.writing import state_text
 from symsis.solvers.master.band import log_sum
 from symsis.solvers.master.cut_off import explosion, first_cut_off, refuse_null_recurrence, tail, within_reach
 from symsis.solvers.master.ends import Solution
-from symsis.solvers.master.forecast import forecast
+from symsis.solvers.master.forecast import SMALL_BOX, forecast
 from symsis.solvers.master.goals import Answer
 from symsis.solvers.master.limits import CUT_OFF_TOLERANCE, TooLargeError, impossible
 from symsis.solvers.master.region import approaching, horizon, reaching_cut_off
@@ -25,8 +25,6 @@ _ACCUMULATING = math.log(1.01)
 _LOG_TIME_GAP = math.log(1e6)
 """A cut-off is raised later than the others if ln of the time spent next to it is this much less."""
 _ESCAPES_FOLLOWED = 4
-SMALL_BOX = 5000
-"""A box with up to so many states is solved whole."""
 WHOLE_DISTRIBUTION = 1_000_000
 """For the sake of its tails, a distribution is solved on a whole box with up to so many states."""
 _WORTH_TWO_BOXES = 3
@@ -114,8 +112,8 @@ class Truncation(Generic[Answer]):
                     return Truncated(goal.read(solved), f"{where}; the last rise of the cut-off {effect}")
                 elif all_raised and self._aimed:
                     raised = list(dict.fromkeys(pressing))
-                error = math.inf if pressing else self._error(found, earlier, change if all_raised else math.nan)
-                last = _Unfinished(goal.read(solved), where, error)
+                doubt = math.inf if pressing else self._error(found, earlier, change if all_raised else math.nan)
+                last = _Unfinished(goal.read(solved), where, doubt)
             del solved, found  # their memory
             all_raised = raised == at_limit
             for name in raised:

@@ -47,7 +47,7 @@ class ExactSurvival(SurvivalMethod):
             from symsis.questions.survival.methods.exact_in_time import horizon_in_time
 
             return horizon_in_time(problem.passage)
-        law, latest, _ = problem.passage.once(_SetUpUntil(None))
+        law, latest, *_ = problem.passage.once(_SetUpUntil(None))
         log_probability = law.log_probability
         time = None if log_probability is None else law.time_of(log_probability + math.log(NEARLY_ALL), latest, 3)
         return Horizon(math.inf if time is None else math.log(time))
@@ -59,6 +59,7 @@ class ExactSurvival(SurvivalMethod):
             return curve_in_time(self.name, problem.passage, times)
         transient = problem.passage.once(_SetUpUntil(problem.until))
         curve = transient.law.at(times[1:])
+        curve = curve._replace(log_error=np.logaddexp(curve.log_error, transient.log_error))
         logs = [np.append(0, curve.log_survival), np.append(-np.inf, curve.log_complement)]
         caveats = {Caveat("cut-off", transient.note, serious=False): times >= 0} if transient.note else {}
         rough, useless = (np.append(False, ~curve.within(tolerance)) for tolerance in (_RESOLVED, _USELESS))
@@ -82,7 +83,7 @@ def _quantile(transient: "Transient", share: float) -> Quantile:
     """Solve for one quantile. If that is too much work, the curve is not lost for it."""
     from symsis.solvers.master.transient.law import LONGEST
 
-    law, latest, _ = transient
+    law, latest, *_ = transient
     try:
         if latest == LONGEST and not law.has_seen(math.log(share) + _SAME_SHARE):
             log_probability = law.log_probability

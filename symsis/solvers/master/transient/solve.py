@@ -1,6 +1,7 @@
 """From a system to the law of its time to the target, with a cut-off that is checked if the population has no bound."""
 
 import math
+from contextlib import suppress
 from itertools import islice
 from typing import NamedTuple
 
@@ -9,10 +10,16 @@ import numpy as np
 from symsis.arrays import Floats, Ints
 from symsis.errors import InputError, MethodError, NotApplicableError
 from symsis.model.writing import state_text
+from symsis.solvers.master.birth_death import ExactTime
+from symsis.solvers.master.cells import Cells
+from symsis.solvers.master.coarse import LONGEST_STRIDE, excursions
 from symsis.solvers.master.cut_off import first_cut_off, unbounded_species
+from symsis.solvers.master.forecast import SMALL_BOX, forecast
+from symsis.solvers.master.goals import PassageGoal
 from symsis.solvers.master.limits import MAX_STATES, TooLargeError, WorkBudget
+from symsis.solvers.master.rounds import Rounds
 from symsis.solvers.master.stand_ins import held_if_constant
-from symsis.solvers.master.states import AbsorbingChain, mixed_chain, site_chain
+from symsis.solvers.master.states import AbsorbingChain, check_rates, mixed_chain, site_chain
 from symsis.solvers.master.transient.generator import EDGE, TARGET, Generator
 from symsis.solvers.master.transient.law import LONGEST, PassageLaw
 from symsis.solvers.ode.flow import steps
@@ -30,6 +37,10 @@ _SECONDS_PER_STATE = 4e-6
 """The time of listing a state, and finding its place in the band."""
 _ESCAPED = 1e6
 """A population that outgrows its cut-off by this factor does not come back."""
+LARGE_BOX = 500_000
+"""Of a box with more states only the likely ones are kept."""
+_LONG_RUN_COST = 4
+"""States that serve all times may outnumber by this factor the first box for the times asked for."""
 
 
 class Transient(NamedTuple):
@@ -39,18 +50,22 @@ class Transient(NamedTuple):
     latest: float
     note: str
     """Where an unbounded population was cut off, and to what effect; else empty."""
+    log_error: float = -math.inf
+    """If only the likely states were kept: ln of the chance of leaving them, by which any chance may be too small."""
 
 
-def passage_law(system: System, start: Ints, until: float | None, watch: Watch, within: float | None) -> Transient:
+def passage_law(
+    system: System, start: Ints, until: float | None, watch: Watch, within: float | None, workers: int | None = None
+) -> Transient:
     """Set up the master equation from the counts `start`, for all times if possible, and at least up to `until`.
 
     Species on which the target does not depend are left out. Work is refused once all of it together is foreseen to
-    take more than `within` seconds.
+    take more than `within` seconds. `workers` limits the threads.
     """
     system.require_individuals()
     if until is not None and until > LONGEST:
         raise NotApplicableError(f"it follows times up to {LONGEST:g}")
-    budget, reduced = WorkBudget(watch, within), essential(system)
+    budget, reduced = WorkBudget(watch, within, workers), essential(system)
     system, start = held_if_constant(reduced.system), np.asarray(start, dtype=np.int64)[reduced.kept]
     if (mixed := system.in_counts) is not None:
         return _cut_off_law(mixed, start, until, budget)
@@ -59,8 +74,7 @@ def passage_law(system: System, start: Ints, until: float | None, watch: Watch, 
 
 def _law(system: System, start: Ints, chain: AbsorbingChain, budget: WorkBudget, spent: float) -> PassageLaw:
     generator = Generator(chain, budget)
-    if (mixed := system.in_counts) is not None:
-        mixed.propensities(chain.counts[generator.possible])  # names a rate that is not valid
+    check_rates(system, chain, generator.possible)
     if not generator.size:
         raise _unreachable(system, start)
     return PassageLaw(generator, spent + _SECONDS_PER_STATE * len(chain.counts))
@@ -74,8 +88,15 @@ def _unreachable(system: System, start: Ints) -> InputError:
 def _cut_off_law(system: CountSystem, start: Ints, until: float | None, budget: WorkBudget) -> Transient:
     """Raise the cut-off until hardly any run passes it, or else until those that do are seen not to come back."""
     cut_off = _first_cut_off(system, start, until, budget.watch)
-    enough: Transient | None = None
-    before, spent, states, further, fruitless = np.full(2, np.nan), 0.0, 0.0, 0, 0
+    spent, enough = 0.0, None
+    if cut_off and system.width > 1:
+        rounds, reading = Rounds(system, start, PassageGoal(aimed=True), budget), budget.watch.meter.spent
+        with suppress(TooLargeError):  # a box may still serve the times asked for
+            cut_off, enough = _foretold(rounds, cut_off, until)
+        if enough is not None:
+            return enough
+        spent = budget.watch.meter.spent - reading
+    before, states, further, fruitless = np.full(2, np.nan), 0.0, 0, 0
     while further < _FURTHER_ROUNDS:
         where = f"the population is cut off at {state_text(cut_off, cut_off.values(), ',')}"
         try:
@@ -105,7 +126,7 @@ def _cut_off_law(system: CountSystem, start: Ints, until: float | None, budget: 
         except TooLargeError as error:
             if enough is not None:
                 break
-            if not spent:
+            if not states:
                 raise
             raise NotApplicableError(
                 f"the population has no bound, so its cut-off must be raised until that has no effect"
@@ -117,6 +138,47 @@ def _cut_off_law(system: CountSystem, start: Ints, until: float | None, budget: 
         cut_off = _raised(system, cut_off, law.generator, log_times)
     assert enough is not None
     return enough
+
+
+def _foretold(
+    rounds: Rounds[ExactTime], cut_off: dict[str, int], until: float | None
+) -> tuple[dict[str, int], Transient | None]:
+    """A cut-off that is foretold to be high enough; or, if its box is large, the law on the likely states alone.
+
+    A box is preferred where it is affordable, as the smallest chances come from runs that stray far from the others.
+    """
+    tops = rounds.tops(cut_off)
+    if rounds.box_states(tops) <= SMALL_BOX or (ahead := forecast(rounds, tops, _LOG_NEGLIGIBLE)) is None:
+        return cut_off, None
+    cells = ahead.cells(_LOG_NEGLIGIBLE)
+    if until is not None and cells.size > _LONG_RUN_COST * rounds.box_states(tops):
+        return cut_off, None
+    if rounds.box_states(around := np.maximum(tops, cells.span[1])) <= LARGE_BOX:
+        return {
+            name: max(top, int(around[rounds.system.model.free.index(name)])) for name, top in cut_off.items()
+        }, None
+    return cut_off, _likely_law(rounds, cells.with_stride(min(cells.stride, LONGEST_STRIDE)))
+
+
+def _likely_law(rounds: Rounds[ExactTime], cells: Cells) -> Transient | None:
+    """Grow some cells until hardly any run leaves them; None if runs go on leaving."""
+    system, start, spent = rounds.system, rounds.start, 0.0
+    for _ in range(_FURTHER_ROUNDS):
+        rounds.foresee(cells)
+        law = _law(system, start, rounds.chain(cells), rounds.budget, spent)
+        log_times, log_ends, _ = law.outlook
+        if log_ends[TARGET] == -np.inf:
+            break
+        if log_ends[EDGE] < _LOG_NEGLIGIBLE + log_ends[TARGET]:
+            where = rounds.likely_states(law.generator.counts)
+            return Transient(law, LONGEST, _seldom_passed(where, log_ends[EDGE]), float(log_ends[EDGE]))
+        leaving, spent = np.flatnonzero(law.generator.ends[EDGE]), law.spent
+        exits = law.generator.counts[leaving][:, system.free_indices]
+        log_excess = (log_times + law.generator.log_outputs[EDGE])[leaving] - log_ends[TARGET] - _LOG_NEGLIGIBLE
+        del law  # its memory
+        nodes, logs = excursions(rounds, cells, exits, log_excess)
+        cells |= Cells.around(nodes[logs > 0], cells.stride)
+    return None
 
 
 def _seldom_passed(where: str, log_chance: float) -> str:
