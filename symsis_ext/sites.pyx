@@ -14,6 +14,8 @@ from symsis_ext.sites_tables cimport Rules, address, records
 cdef enum:
     BETWEEN_CHECKS = 5000000
     STRETCH = 64
+    FEW_SPECIES = 16
+    BYTE_COUNT = 224  # nodes, whose number fits in a byte and fills whole vectors
 
 
 cdef class Walker:
@@ -210,7 +212,7 @@ cdef class Walker:
         table = np.zeros((states.shape[0], len(times), self.rules.states), dtype=np.int64)
         cdef int64_t[:, :, ::1] found = table
         cdef const double[::1] time = times
-        cdef int64_t row, k, node, counted
+        cdef int64_t row, k, counted
         cdef int64_t* count
         cdef Reason reason
         with nogil:
@@ -227,8 +229,7 @@ cdef class Walker:
                     if counted == self.events:
                         memcpy(count, count - self.rules.states, self.rules.states * sizeof(int64_t))
                     else:
-                        for node in range(self.rules.nodes):
-                            count[self.state[node]] += 1
+                        tally(self.state, self.rules.nodes, count, self.rules.states)
                         counted = self.events
                         self.pause -= 2 * self.rules.nodes  # as `work`, this would bear on the path
                     self.pause -= 200
@@ -246,13 +247,28 @@ cdef int check_states(Rules rules, const uint8_t[:, ::1] states) except -1:
     return 0
 
 
-def counts(const uint8_t[:, :] states, Py_ssize_t species):
+cdef void tally(const uint8_t* state, int64_t nodes, int64_t* count, int64_t species) noexcept nogil:
+    """Add to the count of each species. A few are counted one by one, in bytes, which a compiler does in vectors."""
+    cdef int64_t node, begin = 0, kind
+    cdef uint8_t found
+    while species <= FEW_SPECIES and begin + BYTE_COUNT <= nodes:
+        for kind in range(species):
+            found = 0
+            for node in range(BYTE_COUNT):
+                found += state[begin + node] == <uint8_t>kind
+            count[kind] += found
+        begin += BYTE_COUNT
+    for node in range(begin, nodes):
+        if state[node] < species:
+            count[state[node]] += 1
+
+
+def counts(states, Py_ssize_t species):
     """How many nodes of each row are in each state."""
-    table = np.zeros((states.shape[0], species), dtype=np.int64)
+    cdef const uint8_t[:, ::1] rows = np.ascontiguousarray(states)
+    table = np.zeros((rows.shape[0], species), dtype=np.int64)
     cdef int64_t[:, ::1] found = table
-    cdef Py_ssize_t row, node
-    for row in range(states.shape[0]):
-        for node in range(states.shape[1]):
-            if states[row, node] < species:
-                found[row, states[row, node]] += 1
+    cdef Py_ssize_t row
+    for row in range(rows.shape[0] if rows.shape[1] and species else 0):
+        tally(&rows[row, 0], rows.shape[1], &found[row, 0], species)
     return table

@@ -16,7 +16,7 @@ from symsis.sampling.options import CancelledError, Stop
 from symsis.sampling.processes.centrality import centrality
 from symsis.sampling.processes.interface import ENDLESS
 from symsis.sampling.processes.sites import site_process
-from symsis_ext import sites_clocks, sites_continuous, sites_tables
+from symsis_ext import sites, sites_clocks, sites_continuous, sites_tables
 
 pytestmark = pytest.mark.filterwarnings("ignore::symsis.SymsisWarning")
 
@@ -271,3 +271,9 @@ def test_below_the_threshold_the_weights_follow_the_left_eigenvector():
     left = np.abs(vectors[:, values.real.argmax()])
     weights = centrality(system_on(f"S + I -> 2 I @ {0.9 / values.real.max():.6f}\nI -> S @ 1", contacts))
     assert np.corrcoef(weights, left)[0, 1] > 0.995
+
+
+@pytest.mark.parametrize(("nodes", "species"), [(5, 2), (448, 1), (1000, 3), (1000, 40)])
+def test_counts_are_those_of_numpy(nodes, species):
+    states = np.random.default_rng(0).integers(species, size=(nodes, 3), dtype=np.uint8).T
+    assert sites.counts(states, species).tolist() == [np.bincount(row, minlength=species).tolist() for row in states]
