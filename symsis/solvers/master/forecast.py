@@ -40,6 +40,10 @@ class Forecast:
         self._nodes, self._moves = solved.counts[:, system.free_indices], (solved.sources, solved.targets)
         log_times, self._log_worth = rounds.goal.stakes(solved)
         self._log_top_worth = float(self._log_worth.max())
+        self._start = rounds.start[system.free_indices] // stride * stride
+        if rounds.goal.tails:  # a distribution has forgotten its start, but the states must lead from there to it
+            log_start = logarithms(1.0 * _nearest(rounds, solved.counts, stride))
+            log_times = np.logaddexp(log_times, solved.log_occupation(log_start) - self._log_top_worth)
         self._log_visits, self._log_leaks = log_visits(solved, log_times), log_times + logarithms(found.leaks)
         self._log_chances = solved.log_weights - solved.log_times + solved.log_probability
         reach = stride * np.maximum(system.jumps.max(axis=0), 0)
@@ -61,7 +65,7 @@ class Forecast:
         """All but the least visited states, which together are visited seldom enough."""
         visits = np.sort(self._log_visits)
         left_out = np.searchsorted(np.logaddexp.accumulate(visits[:-1]), self._allowed(depth))
-        return Cells.around(self._nodes[self._log_visits >= visits[left_out]], self.stride)
+        return Cells.around(np.vstack([self._start, self._nodes[self._log_visits >= visits[left_out]]]), self.stride)
 
     def comes_to(self, points: Ints) -> Mask:
         """Mark the free counts near which a coarse run can come."""
@@ -127,14 +131,10 @@ def _stride(rounds: Rounds[Any], tops: Ints, nodes: float) -> int:
 
 
 def _solved(rounds: Rounds[Any], tops: Ints, stride: int) -> Forecast | None:
-    counts, free = coarse_nodes(rounds, rounds.low, tops, stride), rounds.system.free_indices
+    counts = coarse_nodes(rounds, rounds.low, tops, stride)
     if not len(counts):
         return None
-    # Rounded up, so that a species which is there at the start stays there.
-    distances = np.abs(counts[:, free] - stride * -(-rounds.start[free] // stride)).sum(axis=1)
-    chain = coarse_chain(
-        rounds, counts, np.arange(len(counts)) == distances.argmin(), stride, min(stride, _MOST_SLOWING)
-    )
+    chain = coarse_chain(rounds, counts, _nearest(rounds, counts, stride), stride, min(stride, _MOST_SLOWING))
     try:
         if rounds.goal.endless and (trial := rounds.solve(chain).solved) is not None:
             rounds.home = trial.counts[trial.log_times.argmax()]
@@ -143,3 +143,10 @@ def _solved(rounds: Rounds[Any], tops: Ints, stride: int) -> Forecast | None:
     except (UncertainError, CaughtError, MethodError):
         rounds.budget.check()
         return None
+
+
+def _nearest(rounds: Rounds[Any], counts: Ints, stride: int) -> Mask:
+    """Mark the node that stands for the start. That is rounded up, so that a species which is there stays there."""
+    free = rounds.system.free_indices
+    distances = np.abs(counts[:, free] - stride * -(-rounds.start[free] // stride)).sum(axis=1)
+    return np.asarray(np.arange(len(counts)) == distances.argmin())

@@ -58,10 +58,8 @@ class Rounds(Generic[Answer]):
         )
 
     def chain(self, cells: Cells) -> AbsorbingChain:
-        """The chain on some cells, and on those around the start."""
-        system, stride = self.system, cells.stride
-        cells |= Cells.around(self.start[None, system.free_indices] // stride * stride, stride)
-        return chain_on(system, self.start, cells.points(), self.budget, endless=self.goal.endless)
+        """The chain on some cells, which hold the start."""
+        return chain_on(self.system, self.start, cells.points(), self.budget, endless=self.goal.endless)
 
     def likely_states(self, counts: Ints) -> str:
         """Say, for a note, that only these states were kept."""

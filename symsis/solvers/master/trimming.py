@@ -12,6 +12,7 @@ import numpy as np
 from symsis.arrays import Floats, Ints
 from symsis.solvers.master.cells import Cells
 from symsis.solvers.master.coarse import LONGEST_STRIDE, excursions
+from symsis.solvers.master.ends import CaughtError
 from symsis.solvers.master.forecast import Forecast
 from symsis.solvers.master.goals import Answer
 from symsis.solvers.master.limits import TooLargeError
@@ -104,7 +105,10 @@ class Trimming(Generic[Answer]):
     def _round(self, cells: Cells) -> _Round[Answer] | None:
         """Solve the true chain on some cells; None if they do not lead from the start to the target."""
         rounds, system, goal = self._rounds, self._rounds.system, self._rounds.goal
-        found = rounds.solve(rounds.chain(cells), absorbing=True)
+        try:
+            found = rounds.solve(rounds.chain(cells), absorbing=True)
+        except CaughtError:  # perhaps only in a pocket of the cells
+            return None
         if (solved := found.solved) is None:
             return None
         stakes, points = goal.stakes(solved), solved.counts[:, system.free_indices]

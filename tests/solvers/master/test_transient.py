@@ -82,7 +82,7 @@ def test_a_sharp_front_and_its_quantiles(without_ticks):
 @pytest.mark.parametrize("birth", [0.5, 1, 2])
 def test_a_population_without_a_bound(birth):
     """Kendall's law for the linear birth-death process, which above the threshold grows for ever."""
-    law, latest, note = solved(LINEAR, {"b": birth, "N": 1}, {"I": 3}, until=8)
+    law, latest, note, _ = solved(LINEAR, {"b": birth, "N": 1}, {"I": 3}, until=8)
     times = np.array([0.1, 2, 8])
     decay = np.exp((1 - birth) * times)
     one = times / (1 + times) if birth == 1 else (1 - decay) / (birth - decay)
