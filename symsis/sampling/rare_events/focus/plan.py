@@ -113,6 +113,8 @@ def planned(focus: Focus, error: float) -> tuple[FocusPlan, float]:
     process, plane, depth, width = focus.process, focus.plane, focus.importance.depth, focus.process.vector_width
     # A step is a small part of a turn, and so short that the noise in it changes the importance by a small factor.
     step = min(math.pi / 8 / plane.frequency, 0.2 / (plane.damping * depth))
+    if step * focus.event_rate * width * process.event_seconds > 10 * STEP_SECONDS:  # then more steps cost nothing
+        step /= 2
     step_events, warm_up = math.ceil(step * focus.event_rate), math.ceil(focus.warm_up / step)
     unit = 1.5 * depth**1.5 / (plane.damping * step)  # the steps of single walkers for a relative variance of 1
     variance = min(0.7 * MIN_REPLICAS * error**2, REPLICA_VARIANCE)

@@ -23,7 +23,7 @@ STEP_SECONDS = 1e-4
 """The cost of a step besides its events."""
 _REACH = 2.0
 """The range of levels of importance over which the walkers are spread evenly, whatever their weights."""
-_MARGIN = 2.0
+_MARGIN = 1.5
 """A split must gain this many times what the merger that makes room for it loses."""
 
 
