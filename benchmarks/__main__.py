@@ -16,6 +16,7 @@ NAMES = (
     "exact",
     "open_populations",
     "threshold",
+    "rare_events",
     "sweep",
     "growth",
 )
