@@ -65,7 +65,7 @@ static inline double bytecode_remainder(double a, double b) {
 
 /* A row of `code` is an operation and the registers out, a, b and c. It acts on so many `lanes` of each register, and
  * the registers lie `apart`. */
-INLINED void bytecode_run_apart(const int64_t *code, int64_t length, double *registers, const int lanes, const int apart) {
+INLINED void bytecode_run_apart(const int64_t *code, int64_t length, double *registers, int lanes, int apart) {
     for (const int64_t *end = code + 5 * length; code < end; code += 5) {
         double *out = registers + code[1] * apart;
         const double *first = registers + code[2] * apart, *second = registers + code[3] * apart,

@@ -14,14 +14,14 @@
 #define LEAP_BITS (CHAIN_BITS - 4) /* what is left of a draw that has picked one of the ends */
 
 /* A state has a row of `kinds` words: the bits of its mean waiting time, then the cumulative chances of all kinds of
- * step but the last, times 2^CHAIN_BITS. `steps` count bytes. In rows, the kind k moves by least + ranks[k]·spacing. */
+ * step but the last, times 2^CHAIN_BITS. `steps` count bytes. The kind k moves least + ranks[k] spacing rows. */
 typedef struct {
     const int64_t *table, *steps, *ranks;
     int64_t kinds, reach; /* the longest step, in bytes */
     int64_t least, spacing, longest; /* the most events of a leap */
 } chain_t;
 
-/* A draw picks an end, and keeps it if its remaining bits are below `kept`. If not it takes the `alias` (Walker, 1977). */
+/* A draw picks an end, and keeps it if its other bits are below `kept`, or else takes the `alias` (Walker, 1977). */
 typedef struct {
     int64_t from, length, kept[LEAP_ENDS];
     double time[LEAP_ENDS];

@@ -126,7 +126,7 @@ OUT_OF_LINE void chain_steps_of_two(const chain_t *chain, chain_walk_t *walk) {
     if (!chain_sprint(chain, walk)) chain_steps(chain, walk, CHAIN_SLOTS, 2);
 }
 
-/* Move the walker of a slot, and those that follow it there, by leaps for as long as these are known or can be paid for.
+/* Move the walker of a slot, and those that follow it there, by leaps while these are known or can be paid for.
  * Returns whether single steps must wait, because the draws have run out or the slot is empty. */
 INLINED int chain_leap(const chain_t *chain, chain_walk_t *walk, int slot, const int64_t kinds) {
     const int64_t *draw = walk->draws + walk->drawn, *const last = walk->draws + CHAIN_DRAWS;

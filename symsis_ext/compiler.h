@@ -20,7 +20,7 @@
 #define OUT_OF_LINE static __attribute__((noinline))
 #define RARELY static __attribute__((noinline, cold))
 #define USUALLY(condition) __builtin_expect(!!(condition), 1)
-#define OPAQUE(x) __asm__("" : "+r"(x))        /* the compiler takes x as it is: it neither redoes the sum nor branches */
+#define OPAQUE(x) __asm__("" : "+r"(x)) /* the compiler takes x as it is: it neither redoes the sum nor branches */
 #define FORGET_MEMORY() __asm__("" ::: "memory") /* nothing that was read before stays in a register */
 #define lowest_bit(bits) __builtin_ctz(bits)
 

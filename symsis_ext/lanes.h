@@ -61,8 +61,8 @@ static inline void lane_rng_seed(lane_rng_t *lanes, uint64_t seed) {
 #define FLIP_WHERE(mask, a, b) ((a) ^ ((BITS)(mask) & (b)))
 #define ALL(x) ((x) - (REALS){0})
 
-/* FIELD moves some adjoining bytes of each word to its top, and clears the rest. Each byte of places[0] tells which byte
- * goes there, or is 0x80 for none; places[1] has the same, each plus 8. */
+/* FIELD moves some adjoining bytes of each word to its top, and clears the rest. Each byte of places[0] tells which
+ * byte goes there, or is 0x80 for none; places[1] has the same, each plus 8. */
 #define SHIFTED_FIELD(word, places) \
     AS_REALS((word) << (56 - 8 * ((places)[0] >> 56 & 7)) & (~(places)[0] >> 7 & 0x0101010101010101u) * 0xff)
 
@@ -109,8 +109,8 @@ typedef VECTOR_OF(uint64_t) BITS;
 #define TARGET __attribute__((target("avx2")))
 #define LEAST(a, b) _mm256_min_pd(a, b)
 #define MARKED(mask) ((uint32_t)_mm256_movemask_pd((__m256d)(mask)))
-#define FIELD(word, places) \
-    ((REALS)_mm256_shuffle_epi8((__m256i)(word), _mm256_broadcastsi128_si256(_mm_loadu_si128((const __m128i *)(places)))))
+#define TWICE(places) _mm256_broadcastsi128_si256(_mm_loadu_si128((const __m128i *)(places)))
+#define FIELD(word, places) ((REALS)_mm256_shuffle_epi8((__m256i)(word), TWICE(places)))
 typedef VECTOR_OF(double) REALS;
 typedef VECTOR_OF(int64_t) WHOLES;
 typedef VECTOR_OF(uint64_t) BITS;

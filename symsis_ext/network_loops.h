@@ -13,9 +13,9 @@ enum {
     SHAPE_BILINEAR /* such a constant, and two counts */
 };
 
-/* A small whole number has only its leading bits set as a double, so one *word* holds what a reaction adds to successive
- * registers, each in a field. Reactions are numbered in the order of their cumulative rates. The word of the one that
- * fires is built by flipping, for each up to that one, the bits in which its word differs from the one before. */
+/* A small whole number has only its leading bits set as a double, so one *word* holds what a reaction adds to
+ * successive registers, each in a field. The word of the reaction that fires is built by flipping, for each reaction up
+ * to that one, the bits in which its word differs from the one before. */
 typedef struct {
     int64_t reaction;
     uint64_t bits;
@@ -41,6 +41,7 @@ typedef struct {
 } network_t;
 
 #define EACH_OF_FOUR(v) UNROLLED(4) for (int v = 0; v < 4; v++)
+#define EACH_OF_FOUR_FROM(first, v, k) UNROLLED(4) for (int v = 0, k = first; v < 4; v++, k += WIDTH)
 
 /* Turn so many numbers from the bits that `draw` has left into waiting times. */
 INLINED void gaps_from(double *gaps, const int count) {
@@ -48,8 +49,8 @@ INLINED void gaps_from(double *gaps, const int count) {
 }
 #endif
 
-/* Take the bits of the next LANE_STEPS events of each lane. Write what `pick_from` makes of them to `picks`, and the bits
- * themselves to `gaps`, unless that is NULL. */
+/* Take the bits of the next LANE_STEPS events of each lane. Write what `pick_from` makes of them to `picks`, and the
+ * bits themselves to `gaps`, unless that is NULL. */
 TARGET INLINED void NAMED(draw)(lane_rng_t *rng, double (*picks)[LANES], double (*gaps)[LANES]) {
     for (int k = 0; k < LANES; k += WIDTH) {
         uint64_t(*s)[LANES] = rng->s;
@@ -91,7 +92,8 @@ TARGET static inline void NAMED(add_rates)(const network_t *network, const doubl
 
 /* In each lane, fire the first reaction whose cumulative rate is at least `aim`, or none if that is 0.
  * `sums` has a row of zeros before its first. */
-TARGET static inline void NAMED(fire)(const network_t *network, double *registers, const double *sums, const double *aim) {
+TARGET static inline void NAMED(fire)(const network_t *network, double *registers, const double *sums,
+                                      const double *aim) {
     for (int k = 0; k < LANES; k += 4 * WIDTH) { /* as many as stay in the processor's registers */
         const flip_t *flip = network->flips;
         const field_t *field = network->fields;

@@ -98,9 +98,9 @@ static inline void book_stop(const network_t *network, walkers_t *walkers, const
     for (int turn_ = 0; turn_ < 8 && !LANES_PICK(set, take_steps)(network, walkers); turn_++) {}
 #endif
 
-/* Take LANE_STEPS steps in all lanes. What has stopped a walker once holds at each later step, since its state stays and
- * its clock runs on. So the steps keep no account: they leave their clocks in `gap`, and in `pick` 0 unless they fired.
- * Returns whether a walker has stopped. */
+/* Take LANE_STEPS steps in all lanes. What has stopped a walker once holds at each later step, since its state stays
+ * and its clock runs on. So the steps keep no account: they leave their clocks in `gap`, and in `pick` 0 unless they
+ * fired. Returns whether a walker has stopped. */
 TARGET static int NAMED(take_steps)(const network_t *shared, walkers_t *walkers) {
     const network_t network = *shared;
     double *registers = walkers->registers, *sums = walkers->sums;
@@ -108,7 +108,8 @@ TARGET static int NAMED(take_steps)(const network_t *shared, walkers_t *walkers)
     const int bounded = !COURSES && walkers->bounded, drawn = COURSES || walkers->drawn;
     double until[LANES] LANE_ALIGNED, allowed[LANES] LANE_ALIGNED;
     EACH_VECTOR(k) {
-        AT(REALS, until + k) = ONLY_WHERE(LESS(ALL(0.0), AT(REALS, walkers->moving + k)), AT(REALS, walkers->until + k));
+        const MASK moving = LESS(ALL(0.0), AT(REALS, walkers->moving + k));
+        AT(REALS, until + k) = ONLY_WHERE(moving, AT(REALS, walkers->until + k));
         AT(REALS, allowed + k) = walkers->limit - AT(REALS, walkers->events + k);
     }
     lane_rng_t start;

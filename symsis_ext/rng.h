@@ -14,7 +14,8 @@ typedef struct {
 #define RNG_ROTATE(x, k) ((x) << (k) | (x) >> (64 - (k)))
 
 /* One step on four words, which may be scalars or vectors of them. */
-#define RNG_MOVE(a, b, c, d) ((c) ^= (a), (d) ^= (b), (a) ^= (d), (b) ^= (c), (c) ^= ((b) ^ (c)) << 17, (d) = RNG_ROTATE(d, 45))
+#define RNG_MOVE(a, b, c, d) \
+    ((c) ^= (a), (d) ^= (b), (a) ^= (d), (b) ^= (c), (c) ^= ((b) ^ (c)) << 17, (d) = RNG_ROTATE(d, 45))
 
 /* The same, and `out` gets 64 random bits. */
 #define RNG_STEP(out, a, b, c, d) ((out) = RNG_ROTATE((a) + (d), 23) + (a), RNG_MOVE(a, b, c, d))

@@ -7,14 +7,23 @@ needs a rate, so that neither happens often. That choice depends only on its pas
 """
 
 cimport cython
-from libc.math cimport INFINITY, floor, isnan
+from libc.math cimport INFINITY, floor
 from libc.stdint cimport int64_t, uint32_t, uint64_t
 
 import numpy as np
 
 from symsis_ext.reactions import Fault
 
-from symsis_ext.reactions cimport FEW, LANES, PAUSE_MILLISECONDS, ReactionNetwork, lane_rng_t, milliseconds, network_t
+from symsis_ext.reactions cimport (
+    FEW,
+    LANES,
+    PAUSE_MILLISECONDS,
+    SHAPE_ANY,
+    ReactionNetwork,
+    lane_rng_t,
+    milliseconds,
+    network_t,
+)
 from symsis_ext.rng cimport rng_seed, rng_t
 
 
@@ -39,7 +48,7 @@ cdef extern from * nogil:
         double until[LANES]   # the next time to be recorded
         double lowest[LANES]  # a lower bound below this calls for a shorter piece
         double next[LANES]
-        double aim[LANES]
+        uint32_t sound
         double limit
         int bounded, step
         double *registers
@@ -47,7 +56,8 @@ cdef extern from * nogil:
 
     uint32_t propose_together(int instructions, const bounds_t *bounds, lanes_t *lanes)
     uint32_t propose_alone(const bounds_t *bounds, lanes_t *lanes, int lane, int most)
-    int64_t proposed_in_lane(const bounds_t *bounds, const lanes_t *lanes, int lane)
+    int64_t proposed_in_lane(const bounds_t *bounds, const lanes_t *lanes, double aim, int lane)
+    double aim_in_lane(const bounds_t *bounds, const lanes_t *lanes, int lane)
     double sure_in_lane(const bounds_t *bounds, const lanes_t *lanes, int64_t reaction, int lane)
     void fire_in_lane(const bounds_t *bounds, lanes_t *lanes, int64_t reaction, int lane)
     void bytecode_run(const int64_t *code, int64_t length, double *registers, int lanes)
@@ -118,7 +128,7 @@ cdef class ThinnedRuns:
 
     cdef ReactionNetwork bounding, exact
     cdef bounds_t bounds
-    cdef const int64_t[::1] timed
+    cdef const int64_t[::1] timed, shapes
     cdef object table
     cdef list tables
     cdef span_t *spans[MAX_SPANS]
@@ -136,10 +146,12 @@ cdef class ThinnedRuns:
             raise ValueError("the networks have no room for these drivers")
         self.single = np.array(exact.values)
         upper, lower = np.reshape(bounding.arrays[1], (2, self.reactions, 4))
-        self.timed = np.append(np.flatnonzero((upper != lower).any(axis=1)), 0).astype(np.int64)
+        timed = (upper != lower).any(axis=1)
+        self.timed = np.append(np.flatnonzero(timed), 0).astype(np.int64)
+        self.shapes = np.where(timed, SHAPE_ANY, np.asarray(bounding.arrays[2])[: self.reactions]).astype(np.int64)
         cdef network_t rates = bounding.network
         rates.reactions, rates.flips, rates.fields = self.reactions, exact.network.flips, exact.network.fields
-        rates.packings, rates.words = exact.network.packings, exact.network.words
+        rates.packings, rates.words, rates.shapes = exact.network.packings, exact.network.words, &self.shapes[0]
         self.bounds = bounds_t(rates, rates.factors + 4 * self.reactions, &self.timed[0], len(self.timed) - 1)
 
     def run(self, int64_t[:, ::1] states, seeds, double start, times, bint bounded, double limit, pause):
@@ -168,7 +180,7 @@ cdef class ThinnedRuns:
         cdef double paused = milliseconds()
         lanes.registers = &memory[0] + (8 - (<size_t>&memory[0] // 8) % 8)  # on a cache line
         lanes.sums = lanes.registers + (size + 1) * LANES
-        lanes.limit, lanes.bounded, lanes.step = limit, bounded, 0
+        lanes.limit, lanes.bounded, lanes.step, lanes.sound = limit, bounded, 0, 0
         for lane in range(LANES):
             for k in range(size):
                 lanes.registers[k * LANES + lane] = self.bounding.values[k]
@@ -299,7 +311,7 @@ cdef class ThinnedRuns:
         """Deal with a proposal that has not fired in the lanes, and return whether the run goes on."""
         cdef const network_t *network = &self.bounding.network
         cdef double *cell = lanes.registers + lane
-        cdef double order = cell[network.order * LANES], aim = lanes.aim[lane], rate
+        cdef double order = cell[network.order * LANES], aim, rate
         cdef double time = lanes.next[lane] if lanes.next[lane] < lanes.end[lane] else lanes.end[lane]
         cdef const int64_t *factor
         cdef Py_ssize_t r, k
@@ -307,7 +319,7 @@ cdef class ThinnedRuns:
         if (lanes.bounded and not 0 < order < INFINITY) or lanes.events[lane] + place.detours >= lanes.limit:
             return False
         place.detours += 1
-        if isnan(lanes.next[lane]):
+        if not lanes.sound >> lane & 1:
             if not place.level:
                 self.fail(lanes, lane)
             self.descend(place, lanes.time[lane])
@@ -325,7 +337,8 @@ cdef class ThinnedRuns:
             self.advance(place)
             self.enter(lanes, lane, place)
             return True
-        r = proposed_in_lane(&self.bounds, lanes, lane)
+        aim = aim_in_lane(&self.bounds, lanes, lane)
+        r = proposed_in_lane(&self.bounds, lanes, aim, lane)
         if aim > sure_in_lane(&self.bounds, lanes, r, lane):
             for k in range(network.tracked):
                 self.single[k] = cell[k * LANES]

@@ -24,7 +24,7 @@ static inline uint64_t event_bits(rng_t *rng) {
 static inline double pick_from(uint64_t bits) { return 2 - real_of_bits(bits >> 12 | BITS_OF_ONE); }
 
 /* The ziggurat of Marsaglia and Tsang (2000) covers the area below exp(-x) with layers of equal area. The lowest
- * reaches to TAIL_START, and stands for the tail as well. A point of a layer that lies below the next is under the curve. */
+ * reaches to TAIL_START, and stands for the tail as well. A point below the next layer is under the curve. */
 #define LAYERS 1024
 #define POINTS 0x1p23 /* across a layer; the odd ones are drawn */
 #define LAYER_OF(bits) ((uint32_t)(bits) % LAYERS)
