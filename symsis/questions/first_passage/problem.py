@@ -53,6 +53,8 @@ class Problem:
     """A method may add remarks for the reader here."""
     earlier: "dict[ExtinctionMethod, ExtinctionTime]" = field(default_factory=dict, init=False)
     """The rows that are finished. A method may foresee its cost from them, but its answer owes them nothing."""
+    slow_pilot: bool = field(default=False, init=False)
+    """Whether a sampler's pilot run has outlasted its share, as the next sampler's would."""
     _done: dict[object, Any] = field(default_factory=dict, init=False)
 
     @property

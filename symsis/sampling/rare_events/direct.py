@@ -26,7 +26,7 @@ HOPELESS = 3600.0
 UNREACHED = Caveat("unreached-state", "no run has reached a state that lasts far longer; if a few do, T is too short")
 _FEWEST = 10
 """The fewest runs from which an estimate is made when the time limit is reached."""
-_MIN_RUNS = 100
+MIN_RUNS = 100
 _PROBES = 16
 _MAX_LOG_CYCLES = 400.0
 """The pilot run may stop once the long-lived state is seen to last more than e to this power cycles."""
@@ -56,7 +56,7 @@ def _log_variance(log_rarity: float) -> float:
 
 def log_seconds(process: Process, options: SamplingOptions, log_events: float, log_rarity: float) -> float:
     """Return the logarithm of the seconds that `predicted_runs` is expected to take on one core."""
-    runs = max(options.error**-2, _MIN_RUNS)
+    runs = max(options.error**-2, MIN_RUNS)
     return log_events + math.log(process.event_seconds * runs) + _log_variance(log_rarity)
 
 
@@ -69,7 +69,7 @@ def least_log_seconds(process: Process, error: float, log_time: float) -> float:
     walk = process.walk(process.established(_PROBES, rng), 0, math.inf, rng, Stop(), 1000)
     if not walk.events:
         return -math.inf
-    runs = max(error**-2, _MIN_RUNS)
+    runs = max(error**-2, MIN_RUNS)
     return log_time + math.log(walk.events / walk.times.sum() / 2 * process.event_seconds * runs)
 
 
@@ -178,7 +178,7 @@ def _refuse_if_hopeless(
 
     `log_unit` is the logarithm of the seconds that bring the relative variance of the mean down to 1.
     """
-    log_total = log_unit + math.log(max(options.error**-2, _MIN_RUNS))
+    log_total = log_unit + math.log(max(options.error**-2, MIN_RUNS))
     cost = f"direct runs would take {about} {duration_text(log_total)} on one core"
     if options.watch.time_limit is None:
         hopeless = log_total > math.log(HOPELESS)
@@ -210,7 +210,7 @@ def _sample(
 
     With `patience`, even a run to extinction is given up once it has more events than that, and than foreseen.
     """
-    least, run_seconds, certain = _MIN_RUNS * rarity, trial_seconds(process, events), is_extinction(process)
+    least, run_seconds, certain = MIN_RUNS * rarity, trial_seconds(process, events), is_extinction(process)
     needed = max(variance / options.error**2, 1 / options.error, least)
     largest = max(min(needed / (8 if needed > 2000 else 4), 5 / run_seconds, 2**26 / process.state_bytes, 2**20), 1)
     first = min(max(0.5 / run_seconds, 1), largest)
@@ -231,7 +231,7 @@ def _sample(
             runs = sums[0] + sums[4]
             if runs >= _FEWEST * rarity and sums[0] >= _FEWEST:
                 estimate = replace(_estimate(sums[:5], certain), phases=_phases(sums[5:], _period(process)))
-                needed = max(least, runs * max((estimate.largest_error / options.error) ** 2, _MIN_RUNS / 2 / sums[0]))
+                needed = max(least, runs * max((estimate.largest_error / options.error) ** 2, MIN_RUNS / 2 / sums[0]))
                 if runs >= needed:
                     return estimate
                 doing = f"direct runs: ln T = {estimate.value:.2f} ± {estimate.stderr:.2f}"

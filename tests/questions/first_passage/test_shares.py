@@ -9,8 +9,11 @@ import symsis
 from symsis.cli import console
 from symsis.cli.main import run
 from symsis.questions.first_passage import shares
+from symsis.questions.first_passage.answers import posed
 from symsis.questions.first_passage.methods import METHODS
 from symsis.sampling.rare_events import direct
+from symsis.sampling.rare_events.trials import SlowPilotError
+from symsis.sampling.rare_events.unguided import unguided_runs
 from symsis.watch import Watch
 
 SEIS = symsis.parse_model("S + I -> E + I @ beta\nE -> I @ 2\nI -> S @ 1")
@@ -70,12 +73,36 @@ def test_behind_a_high_barrier_no_pilot_run_is_made(monkeypatch):
 
 
 def test_the_foreseen_least_cost_of_direct_runs_is_near_the_true_one():
-    from symsis.questions.first_passage.answers import posed
-
     process = posed("sis", SMALL, None, None, None, 0.05, 1, 1, Watch()).process
     result = symsis.extinction("sis", SMALL, method="exact,gillespie", seed=1)
     foreseen = math.exp(direct.least_log_seconds(process, 0.05, result["exact"].log_time)) / process.event_seconds
     assert foreseen < result["gillespie"].events < 4 * foreseen
+
+
+@pytest.fixture
+def slow_pilots(monkeypatch):
+    def refuse(*_):
+        raise SlowPilotError.of(1)
+
+    for name in "ffs", "gillespie":
+        monkeypatch.setattr(METHODS[name], "estimate", refuse)
+
+
+def test_quick_direct_runs_do_without_a_slow_pilot_run(slow_pilots):
+    result = symsis.extinction("sis", {"beta": 2, "N": 25}, start={"I": 1}, seed=1)
+    assert left_out(result)["ffs"] == "even its pilot run would take more than 1 s; ask for it with --method ffs"
+    assert abs(result["gillespie"].difference) < 4 * result["gillespie"].stderr
+
+
+def test_but_not_if_a_few_of_them_would_last_for_ages():
+    # Nearly all runs end at once, but the mean is set by those that reach the endemic state.
+    values, start = {"delta": 10, "beta": 0.2, "N": 300}, {"I": 1}
+    exact = symsis.passage("simplicial-sis", values, target="I >= N/2", start=start, method="exact")["exact"]
+    assert exact.probability < 1e-6
+    assert symsis.extinction("simplicial-sis", values, start=start, method="exact")["exact"].log_time > 10
+    problem = posed("simplicial-sis", values, None, None, start, 0.05, 1, 1, Watch())
+    with pytest.raises(SlowPilotError, match="had not died out"):
+        unguided_runs(problem.process, problem.sampling, 0.1)
 
 
 @pytest.mark.parametrize("ending", ["--format json", "--format json --method wkb,exact,gillespie"])

@@ -1,6 +1,7 @@
 """The method `gillespie`."""
 
 import math
+from contextlib import suppress
 
 from symsis.questions.first_passage.methods.sampler import Sampler
 from symsis.questions.first_passage.problem import Problem
@@ -30,6 +31,19 @@ class Gillespie(Sampler):
 
         advice = "use --method ffs" if log_seconds > math.log(HOPELESS) else "ask for them with --method gillespie"
         return f"direct runs would take {cost}; {advice}"
+
+    def sampled(self, problem: Problem, options: SamplingOptions) -> SampledEstimate:
+        """Within a share of the work, runs to extinction do without the pilot run if that is too slow."""
+        from symsis.sampling.rare_events.trials import SlowPilotError
+        from symsis.sampling.rare_events.unguided import unguided_runs
+
+        system, budget = problem.system, problem.time_budget
+        if budget is None or system.in_time is not None or system.model.events or not system.target.is_extinction:
+            return super().sampled(problem, options)
+        if not problem.slow_pilot:
+            with suppress(SlowPilotError):
+                return super().sampled(problem, options)
+        return unguided_runs(problem.process, options, budget)
 
     def estimate(self, process: Process, options: SamplingOptions, time_budget: float | None) -> SampledEstimate:
         from symsis.sampling.rare_events.choice import plain_time

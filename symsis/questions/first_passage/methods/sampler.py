@@ -23,6 +23,10 @@ class Sampler(ExtinctionMethod):
     def estimate(self, process: Process, options: SamplingOptions, time_budget: float | None) -> SampledEstimate:
         """Return ln T with its standard error, or decline if that is foreseen to exceed the time budget."""
 
+    def sampled(self, problem: Problem, options: SamplingOptions) -> SampledEstimate:
+        """Return the `estimate` for this problem."""
+        return self.estimate(problem.process, options, problem.time_budget)
+
     def least_log_seconds(self, problem: Problem) -> float:
         """Return ln of the nominal seconds that it needs at least, as far as the finished rows tell."""
         return -math.inf
@@ -35,17 +39,16 @@ class Sampler(ExtinctionMethod):
         from symsis.sampling.rare_events.trials import SlowPilotError
         from symsis.solvers.certainty.doubts import doubts_of_finite_mean
 
-        start = problem.living_start()
-        if problem.time_budget is not None and (least := self.least_log_seconds(problem)) > math.log(
-            problem.time_budget
-        ):
+        start, budget = problem.living_start(), problem.time_budget
+        if budget is not None and (least := self.least_log_seconds(problem)) > math.log(budget):
             raise NotApplicableError(self.too_slow(f"more than {duration_text(least)} on one core", least))
         doubts = doubts_of_finite_mean(problem.system, start, watch)
         try:
-            estimate = self.estimate(problem.process, problem.options(self, watch), problem.time_budget)
+            estimate = self.sampled(problem, problem.options(self, watch))
         except SlowPilotError as error:
-            if problem.time_budget is None:
+            if budget is None:
                 raise
+            problem.slow_pilot = True
             raise SlowPilotError(f"{error}; ask for it with --method {self.name}") from None
         problem.notes += [f"{self.name}: {estimate.note}"] if estimate.note else []
         row = ExtinctionTime(
