@@ -81,7 +81,8 @@ def measured(command: str, folder: Path) -> Row:
     """Time one command, and the import just before it, so that both meet the same load."""
     theirs, _ = timed(lambda: python("-c", "import sympy"))
     ours, found = timed(lambda: reliable_methods(command, folder), repeats=1)
-    if (needed := COMMANDS[command]) not in (found or [None]):
+    needed = COMMANDS[command]
+    if not (needed is None if found is None else needed in found):
         raise SystemExit(f"`extinction {command}` should give {needed or 'a refusal'}, but gives {found}")
     work = f"`{command}`: {', '.join(found or ['refused'])}"
     return Row(work, "`import sympy`", ours, theirs, target=1 / TARGET)

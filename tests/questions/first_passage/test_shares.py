@@ -96,7 +96,7 @@ def test_quick_direct_runs_do_without_a_slow_pilot_run(slow_pilots):
 
 def test_but_not_if_a_few_of_them_would_last_for_ages():
     # Nearly all runs end at once, but the mean is set by those that reach the endemic state.
-    values, start = {"delta": 10, "beta": 0.2, "N": 300}, {"I": 1}
+    values, start = {"delta": 30, "beta": 0.2, "N": 900}, {"I": 1}
     exact = symsis.passage("simplicial-sis", values, target="I >= N/2", start=start, method="exact")["exact"]
     assert exact.probability < 1e-6
     assert symsis.extinction("simplicial-sis", values, start=start, method="exact")["exact"].log_time > 10
