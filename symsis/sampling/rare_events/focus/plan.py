@@ -1,7 +1,7 @@
 """Decide whether a process dies out by the oscillation around a weakly damped focus, and size the work if it does."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -84,25 +84,33 @@ def find_focus(process: Process, options: SamplingOptions) -> Focus | None:
     focus = Focus(process, plane, guide, float(system.size * system.rates(plane.centre).sum()))
     if (start == endemic).all():
         return focus
-    shared = process, math.ceil(focus.warm_up * focus.event_rate)
-    survivors, runs, events = run_once(_outset, shared, child(options.seed, 0, 5), options, "pilot run").tolist()
+    survivors, runs, events = run_once(_outset, focus, child(options.seed, 0, 5), options, "pilot run").tolist()
     if survivors < _SURVIVORS:
         return None
-    return Focus(process, plane, guide, focus.event_rate, survivors / runs, events / runs, int(events))
+    return replace(focus, survival=survivors / runs, start_events=events / runs, events=int(events))
 
 
-def _outset(shared: tuple[Process, int], seed: np.random.SeedSequence, stop: Stop) -> Floats:
-    """Make runs from the start, of at most so many events, until some have lasted or the work of 64 such is spent.
+def _outset(focus: Focus, seed: np.random.SeedSequence, stop: Stop) -> Floats:
+    """Make runs from the start for the warm-up, until some have outlived it or the work of 64 such is spent.
 
-    Returns the number that lasted, the number of runs, and the events.
+    Returns the number that outlived it, which is 0 unless they have settled at the focus; the runs; and the events.
     """
-    process, limit = shared
-    trials, survivors, runs = Trials(process, np.random.default_rng(seed), stop), 0, 0
-    while survivors < _SURVIVORS and runs < _MAX_STARTERS and trials.events < 64 * limit:
+    process, guide, limit = focus.process, focus.importance, math.ceil(focus.warm_up * focus.event_rate)
+    trials, runs = Trials(process, np.random.default_rng(seed), stop), 0
+    centre, times = process.established(1, trials.rng), np.empty(0)
+    lasting = centre[:0]
+    while len(lasting) < _SURVIVORS and runs < _MAX_STARTERS and trials.events < 64 * limit:
         states = process.initial(max(runs, 2 * _SURVIVORS), trials.rng)
-        survivors += int((trials.walk(states, 0, math.inf, limit).order_parameters > 0).sum())
-        runs += len(states)
-    return np.array([survivors, runs, trials.events], dtype=float)
+        walk = trials.walk(states, 0, math.inf, limit)
+        alive, runs = walk.order_parameters > 0, runs + len(states)
+        lasting, times = np.vstack([lasting, states[alive]]), np.append(times, walk.times[alive])
+    settled = (
+        len(lasting) > 0
+        and np.median(guide.levels(lasting)) < 2 - guide.depth
+        and np.median(times) > 0.75 * focus.warm_up
+        and np.abs(np.log((lasting.mean(axis=0) + 3) / (centre + 3))).max() < 1.5
+    )
+    return np.array([len(lasting) if settled else 0, runs, trials.events], dtype=float)
 
 
 def planned(focus: Focus, error: float) -> tuple[FocusPlan, float]:
