@@ -66,6 +66,10 @@ class _ProcessWithHistory:
     length: int
     rate_table = None
 
+    @property
+    def event_seconds(self) -> float:
+        return self.sites.event_seconds
+
     def established(self, count: int, rng: np.random.Generator) -> States:
         trails = np.full((count, self.length), _NO_EVENT, dtype=np.int32)
         return np.hstack([trails.view(np.uint8), self.sites.established(count, rng)])
