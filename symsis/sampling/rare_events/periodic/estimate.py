@@ -22,6 +22,7 @@ from symsis.sampling.rare_events.periodic.cycle_chain import Answer, CycleChain
 from symsis.sampling.rare_events.periodic.lockstep import CyclicEnsemble, Lockstep
 from symsis.sampling.rare_events.periodic.pilot import Findings
 from symsis.sampling.rare_events.trials import Trials, is_extinction
+from symsis.sampling.rare_events.weighted_ensemble.estimate import ATTEMPTS, MAX_PILOT_GAP
 from symsis.sampling.rare_events.weighted_ensemble.flows import Flows, pooled
 from symsis.sampling.replicas import child, widened
 
@@ -33,9 +34,6 @@ _INFLATION = 3.0
 """About how many times larger the variance is than it would be if all walks were independent."""
 _SAMPLING_SHARE = 0.8
 """The share of a time limit that the replicas get. The jackknife needs the rest, as it solves many chains."""
-_ATTEMPTS = 3
-_MAX_PILOT_GAP = 2.5
-"""Five times the largest error of a pilot run. Replicas that end further from it have lost or found a pathway."""
 
 
 class CyclePlan(NamedTuple):
@@ -118,7 +116,7 @@ class _PooledCycles:
         for name, drift, error, now, then in checks:
             if abs(drift) > max(6 * error, 1e-6):  # three errors of that difference
                 drifts.append(f"{name} still moved by {drift:+.2g} within each replica")
-            if abs(now - then) > _MAX_PILOT_GAP:
+            if abs(now - then) > MAX_PILOT_GAP:
                 doubts.append(f"the pilot run had found {name} = {then:.3g}")
         if answer.guessed > errors[0] / 3:
             doubts.append("no walker has left some of the states that decide T")
@@ -130,7 +128,7 @@ def converged_cycles(plan: CyclePlan, options: SamplingOptions) -> SampledEstima
     """Estimate ln T by this plan. If a check fails, sample afresh with longer or larger replicas, up to twice."""
     estimate, drifting = _sample(plan, replace(options, seed=child(options.seed, 5, 0)))
     events = estimate.events
-    for attempt in range(1, _ATTEMPTS):
+    for attempt in range(1, ATTEMPTS):
         if not estimate.caveats or estimate.stopped == "time limit":
             break
         if drifting:

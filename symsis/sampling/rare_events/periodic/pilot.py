@@ -27,18 +27,12 @@ from symsis.sampling.rare_events.weighted_ensemble.flows import Flows, pooled, t
 from symsis.sampling.rare_events.weighted_ensemble.walkers import Walkers, WeightedEnsemble, nearest
 
 _MOST_BINS, _MOST_STEPS, _MOST_NODES = 2000, 2000, 200_000
-_MAX_BYTES = 2**24
-"""The most memory that the states of an ensemble may take."""
 _FEWEST, _MOST_WALKERS = 2.0, 40_000
 """The smallest target count of walkers in a bin, and the most walkers in all."""
 _SCOUTS = (64, 12, 6, 6)
 """The walkers of a new bin, for 0 to 3 slow coordinates. The more there are, the faster new ground is found."""
-_STEEP = 2.0
-"""A gap is halved where the weight falls across it by more than e to this power."""
 _STRIDE = 0.7
 """The mean square of the milestones that a step should pass."""
-_SLOW = 20.0
-"""A label that stays the same for more steps than this hides a slow variable within its bin."""
 
 
 class CyclePilotInput(NamedTuple):
@@ -93,9 +87,9 @@ def cycle_pilot(given: CyclePilotInput, seed: np.random.SeedSequence, stop: Stop
 class _CyclePilot:
     def __init__(self, given: CyclePilotInput, trials: Trials) -> None:
         self.given, self.trials, self.entries = given, trials, 1 + len(given.look.basis_states)
-        self.most_walkers = max(min(_MAX_BYTES // given.look.sample[0].nbytes, _MOST_WALKERS), 1000)
+        self.most_walkers = max(min(grid.MAX_BYTES // given.look.sample[0].nbytes, _MOST_WALKERS), 1000)
         self.capacity = min(_MOST_BINS, self.most_walkers // 6)
-        self.tolerances = np.full(len(given.coordinates.names), _STEEP)
+        self.tolerances = np.full(len(given.coordinates.names), grid.STEEP)
         self.scouts = _SCOUTS[len(self.tolerances) - 1]
         self.unexplored: list[int] = []
         self.seconds = 0.0
@@ -215,11 +209,7 @@ class _CyclePilot:
     def _kept(self, guidance: Guidance, lightest: float) -> tuple[Mask, bool]:
         """Return the bins that may matter, and whether they are so many that only the likeliest are kept."""
         weights = np.maximum(guidance.visits.max(axis=0), guidance.chain.carried(guidance.visits))
-        kept, room = weights > lightest, int(0.7 * self.capacity)
-        if crowded := bool(kept.sum() > room):
-            kept[np.argsort(-self._scores(guidance) * kept, kind="stable")[room:]] = False
-        kept[: self.entries] = True
-        return kept, crowded
+        return grid.kept_bins(weights > lightest, self._scores(guidance), self.capacity, self.entries)
 
     def _axes(
         self, guidance: Guidance, old: tuple[Floats, ...], kept: Mask, crowded: bool, residences: Floats
@@ -233,7 +223,7 @@ class _CyclePilot:
             return axes
         for k, tolerance in enumerate(self.tolerances):
             gaps = guidance.steep(k, len(axes[k]) - 1, tolerance)
-            if k and residences[k] > _SLOW and tolerance == _STEEP and kept.sum() < 0.35 * self.capacity:
+            if k and residences[k] > grid.SLOW and tolerance == grid.STEEP and kept.sum() < 0.35 * self.capacity:
                 gaps[:] = True
             axes[k] = grid.halved(axes[k], gaps, 1 if k else max(self.given.process.order_step / 2, 1))
         return axes

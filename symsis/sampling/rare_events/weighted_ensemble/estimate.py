@@ -33,8 +33,8 @@ _GROUPS = 32
 """Further replicas are pooled with the first so many, so that memory stays bounded."""
 _INFLATION = 2.0
 """About how many times larger the variance is than it would be if all walks were independent."""
-_ATTEMPTS = 3
-_MAX_PILOT_GAP = 2.5
+ATTEMPTS = 3
+MAX_PILOT_GAP = 2.5
 """Five times the largest error of a pilot run. Replicas that end further from it have lost or found a pathway."""
 _ANCESTORS = 50
 """The fewest independent lines of descent that the arrivals in the target must have."""
@@ -163,7 +163,7 @@ class _PooledReplicas:
         doubts += [
             f"the pilot run had found {name} = {pilot:.3g}"
             for name, _, now, pilot in checks
-            if abs(now - pilot) > _MAX_PILOT_GAP
+            if abs(now - pilot) > MAX_PILOT_GAP
         ]
         caveats = [Caveat("not-converged", doubt) for doubt in doubts[:1]]
         kinds = {"extinctions" if self.rivalry is None else "arrivals in the target": ancestors}
@@ -184,7 +184,7 @@ def converged(plan: EnsemblePlan, options: SamplingOptions) -> SampledEstimate:
     """
     checked = _sample(plan, replace(options, seed=child(options.seed, 4, 0)))
     events = checked.estimate.events
-    for attempt in range(1, _ATTEMPTS):
+    for attempt in range(1, ATTEMPTS):
         if not checked.estimate.caveats or checked.estimate.stopped == "time limit":
             break
         if checked.drifting:

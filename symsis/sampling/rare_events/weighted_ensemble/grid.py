@@ -14,6 +14,12 @@ from symsis.sampling.rare_events.weighted_ensemble.walkers import Labels, Weight
 
 MOST_POINTS = 2**24
 """The most points of the whole grid, of which only few are in use as bins."""
+MAX_BYTES = 2**24
+"""The most memory that the states of an ensemble may take."""
+STEEP = 2.0
+"""A gap is halved where the weight falls across it by more than e to this power."""
+SLOW = 20.0
+"""A label that stays the same for more steps than this hides a slow variable within its bin."""
 _MARGIN = 8
 """The fewest milestones that are kept beyond those in use."""
 
@@ -53,6 +59,18 @@ def halved(axis: Floats, gaps: Mask, unit: float) -> Floats:
     """Return the axis with a new milestone in the middle of these gaps, where they are wider than a step."""
     halves = np.diff(axis) // (2 * unit) * unit
     return np.unique(np.append(axis, (axis[:-1] + halves)[gaps]))
+
+
+def kept_bins(visited: Mask, scores: Floats, capacity: int, entries: int) -> tuple[Mask, bool]:
+    """Return the bins to keep, and whether the `visited` ones are so many that only those with the best scores are.
+
+    The first `entries` bins are always kept, and some of the `capacity` is left for new ones.
+    """
+    kept, room = visited.copy(), int(0.7 * capacity)
+    if crowded := bool(kept.sum() > room):
+        kept[np.argsort(-scores * kept, kind="stable")[room:]] = False
+    kept[:entries] = True
+    return kept, crowded
 
 
 def is_too_fine(axes: list[Floats], crowded: bool, needed: int | np.intp, capacity: int) -> bool:

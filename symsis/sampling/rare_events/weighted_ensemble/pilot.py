@@ -30,16 +30,10 @@ from symsis.sampling.rare_events.weighted_ensemble.walkers import Walkers, Weigh
 
 _MOST_BINS = (3000, 3000, 2000, 1200)
 """The most bins, for 0 to 3 slow coordinates: the more coordinates, the longer the chain takes to solve."""
-_MAX_BYTES = 2**24
-"""The most memory that the states of an ensemble may take."""
 _FEWEST = 3.0
 """The smallest target count of walkers in a bin."""
-_STEEP = 2.0
-"""A gap is halved where the weight falls across it by more than e to this power."""
 _SHORTEST = 8
 """The lowest limit on the events of a walk."""
-_SLOW = 20.0
-"""A label that stays the same for more steps than this hides a slow variable within its bin."""
 
 
 class PilotInput(NamedTuple):
@@ -76,10 +70,10 @@ class _BinPilot:
     def __init__(self, given: PilotInput, trials: Trials) -> None:
         self.trials, self.coordinates, self.basis_states = trials, given.coordinates, given.exploratory.basis_states
         self.entries = 1 + len(self.basis_states)
-        self.most_walkers = max(min(_MAX_BYTES // self.basis_states[0].nbytes, 2**17), 1000)
+        self.most_walkers = max(min(grid.MAX_BYTES // self.basis_states[0].nbytes, 2**17), 1000)
         self.capacity = min(_MOST_BINS[len(self.coordinates.names) - 1], self.most_walkers // 6)
         self.unit, self.sample = given.unit, given.exploratory.sample
-        self.tolerances = np.full(len(self.coordinates.names), _STEEP)
+        self.tolerances = np.full(len(self.coordinates.names), grid.STEEP)
         self.unexplored: list[int] = []
         self.seconds, self.budget = 0.0, given.seconds
         self.search = None if is_extinction(trials.process) else EndSearch(trials)
@@ -185,7 +179,7 @@ class _BinPilot:
         limit = diagnostics.ensemble.limit
         if self.search is None:
             return 2 * limit if unfinished > 0.4 else limit
-        if diagnostics.leaps(_STEEP):
+        if diagnostics.leaps(grid.STEEP):
             return max(limit // 2, _SHORTEST)
         return 2 * limit if unfinished > 0.4 and diagnostics.residences[:-1].min() > 4 else limit
 
@@ -226,16 +220,8 @@ class _BinPilot:
 
     def _kept(self, diagnostics: BinDiagnostics, lightest: float) -> tuple[Mask, bool]:
         """Return the bins that may matter, and whether they are so many that only the likeliest are kept."""
-        kept = diagnostics.solution.visits > lightest
-        room = int(0.7 * self.capacity)
-        if crowded := bool(kept.sum() > room):
-            kept[
-                np.argsort(-np.maximum(self._scores(diagnostics), 0.01 * diagnostics.approach) * kept, kind="stable")[
-                    room:
-                ]
-            ] = False
-        kept[: self.entries] = True
-        return kept, crowded
+        scores = np.maximum(self._scores(diagnostics), 0.01 * diagnostics.approach)
+        return grid.kept_bins(diagnostics.solution.visits > lightest, scores, self.capacity, self.entries)
 
     def _axes(self, diagnostics: BinDiagnostics, kept: Mask, crowded: bool) -> list[Floats]:
         """Refine the axes where the weight is steep or a label slow to change; coarsen one if bins are too many."""
@@ -251,7 +237,7 @@ class _BinPilot:
             if self.search is not None and k < len(axes) - 1:
                 roomy = kept.sum() < 0.2 * self.capacity
                 gaps |= diagnostics.brinks(k, tolerance + 1) | (diagnostics.uneven(k, tolerance) & roomy)
-            if k and residences[k] > _SLOW and tolerance == _STEEP and kept.sum() < 0.35 * self.capacity:
+            if k and residences[k] > grid.SLOW and tolerance == grid.STEEP and kept.sum() < 0.35 * self.capacity:
                 gaps[:] = True
             axes[k] = grid.halved(axes[k], gaps, 1 if k else max(self.unit / 2, 1))
         return axes
