@@ -24,7 +24,7 @@ _LOG_MARGIN = 4.0
 """They count as more frequent by a factor with this ln, as there are many ways out."""
 _CAUTION = 0.6
 """For runs that have left the states, k to this power stands in for k: too many states cost less than another round."""
-_SCARCE = 10
+_SCARCE = 7
 """The infection is slowed while it has up to so many coarse individuals."""
 _WIDENINGS = 2
 

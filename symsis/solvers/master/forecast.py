@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from symsis.arrays import Ints, Mask
+from symsis.arrays import Floats, Ints, Mask
 from symsis.errors import MethodError
 from symsis.solvers.master.band import log_sum, logarithms
 from symsis.solvers.master.cells import Cells
@@ -17,7 +17,7 @@ from symsis.solvers.master.rounds import Rounds
 SMALL_BOX = 5000
 """A box with up to so many states needs no forecast."""
 _FIRST_NODES, _MOST_NODES = 1500, 300_000
-_STATES_PER_NODE = 8
+_STATES_PER_NODE = 10
 """The last coarse chain has about one node for so many of the states that it foretells."""
 _LEAST_NODES = 4
 """The fewest steps over the range of a bounded species."""
@@ -63,9 +63,8 @@ class Forecast:
 
     def cells(self, depth: float) -> Cells:
         """All but the least visited states, which together are visited seldom enough."""
-        visits = np.sort(self._log_visits)
-        left_out = np.searchsorted(np.logaddexp.accumulate(visits[:-1]), self._allowed(depth))
-        return Cells.around(np.vstack([self._start, self._nodes[self._log_visits >= visits[left_out]]]), self.stride)
+        likely = _all_but_least(self._log_visits, self._allowed(depth))
+        return Cells.around(np.vstack([self._start, self._nodes[likely]]), self.stride)
 
     def comes_to(self, points: Ints) -> Mask:
         """Mark the free counts near which a coarse run can come."""
@@ -89,7 +88,13 @@ class Forecast:
                 np.fmax.at(differences, sources, -np.expm1(-np.abs(logs[sources] - logs[targets])))
         log_stakes = self._log_visits + self._log_worth + self._log_chances
         effects = log_stakes + logarithms(differences * (differences > _RESOLVED))
-        return np.asarray(self._nodes[effects > depth / self.stride].max(axis=0, initial=0))
+        return np.asarray(self._nodes[_all_but_least(effects, depth / self.stride)].max(axis=0))
+
+
+def _all_but_least(logs: Floats, log_total: float) -> Mask:
+    """Mark the terms that remain once the least, which add up to less than a given sum, are left out."""
+    rising = np.sort(logs)
+    return np.asarray(logs >= rising[np.searchsorted(np.logaddexp.accumulate(rising[:-1]), log_total)])
 
 
 def forecast(rounds: Rounds[Any], tops: Ints, depth: float) -> Forecast | None:
@@ -108,13 +113,13 @@ def forecast(rounds: Rounds[Any], tops: Ints, depth: float) -> Forecast | None:
         found = _solved(rounds, tops, stride)
         if found is None or (cramped := found.cramped(depth)) is None:
             return None
-        if cramped.any():
-            tops = np.minimum(tops + cramped * tops // (1 + refined), rounds.high).astype(np.int64)
+        if cramped.any() and not refined:
+            tops = np.minimum(tops + cramped * tops, rounds.high).astype(np.int64)
             continue
         cells = found.cells(depth)
         nodes = min(max(cells.size / _STATES_PER_NODE, _FIRST_NODES), _MOST_NODES)
         tops = np.maximum(least, np.minimum(tops, cells.span[1] + cells.span[1] // 8))
-        if stride <= 1.4 * _stride(rounds, tops, nodes):
+        if refined or stride <= 1.4 * _stride(rounds, tops, nodes):
             return found
         rounds.foresee(cells, share=_SUREST_SHARE)
         refined = True

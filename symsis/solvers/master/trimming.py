@@ -9,10 +9,11 @@ from typing import Generic, NamedTuple
 
 import numpy as np
 
-from symsis.arrays import Floats, Ints
+from symsis.arrays import Floats, Ints, Mask
+from symsis.solvers.master.band import logarithms
 from symsis.solvers.master.cells import Cells
 from symsis.solvers.master.coarse import LONGEST_STRIDE, excursions
-from symsis.solvers.master.ends import CaughtError
+from symsis.solvers.master.ends import CaughtError, Solution
 from symsis.solvers.master.forecast import Forecast
 from symsis.solvers.master.goals import Answer
 from symsis.solvers.master.limits import TooLargeError
@@ -21,6 +22,7 @@ from symsis.solvers.master.states import completed, under_way
 
 _BOLDNESS = 0.85
 """A forecast tends to hold more states than it must, so it is asked for this share of the depth."""
+_LOG_MOSTLY = math.log(0.5)
 _ROUNDS = 7
 _RETREATS = (0.0, 6.0, 12.0)
 """By how much ln of the error is let rise, where the states that would be needed are too many."""
@@ -37,8 +39,8 @@ class _Round(NamedTuple, Generic[Answer]):
     """The free counts of the states from which runs leave."""
     log_errors: Floats
     """The part of the error that is due to each."""
-    has_roots: bool
-    """Whether runs come to all the steady states."""
+    whole: bool
+    """Whether the states hold all wells, without which the error is not known."""
 
 
 class Trimming(Generic[Answer]):
@@ -71,7 +73,7 @@ class Trimming(Generic[Answer]):
         rounds.foresee(cells)
         last = self._round(cells.with_stride(min(cells.stride, LONGEST_STRIDE)))
         for number in range(_ROUNDS):
-            if last is None or last.log_error == math.inf or (last.log_error < depth and not last.has_roots):
+            if last is None or last.log_error == math.inf or (last.log_error < depth and not last.whole):
                 return None
             if last.log_error < depth:
                 effect = f"which changes {rounds.goal.measured} by less than {_power_above(last.log_error)}"
@@ -79,7 +81,7 @@ class Trimming(Generic[Answer]):
             last, refusal = self._grown(last, depth - 2 * number)
             if refusal is not None and last is not None and not last.log_error < depth:
                 error = math.exp(min(last.log_error, 700))
-                if error > USELESS_ERROR or not last.has_roots:
+                if error > USELESS_ERROR or not last.whole:
                     raise unsettled(f"; when {last.where} it is passed too often, and with more room {refusal}")
                 return Truncated(last.answer, rough_note(last.where, rounds.goal.measured, error, refusal), error)
         return None
@@ -116,17 +118,30 @@ class Trimming(Generic[Answer]):
         log_worth = stakes.log_worth.max() + self._forecast.log_hidden_worth(cells)
         log_errors = stakes.log_times[leaking] + np.log(found.leaks[leaking]) + log_worth
         answer, sound = goal.trimmed(goal.read(solved, certain=found.certain), leaking)
-        has_roots = all(_is_near(points[sound], root, cells.stride) for root in self._roots)
         where = rounds.likely_states(solved.counts)
         log_error = float(np.logaddexp.reduce(log_errors, initial=-np.inf))
-        return _Round(answer, cells, where, log_error, points[leaking], log_errors, has_roots)
+        whole = log_error < math.log(USELESS_ERROR) and self._holds_wells(found, sound, int(stakes.log_worth.argmax()))
+        return _Round(answer, cells, where, log_error, points[leaking], log_errors, whole)
+
+    def _holds_wells(self, found: Solution, sound: Mask | slice, worthiest: int) -> bool:
+        """Whether most runs from each steady state, and from the state that is worth most, end without leaving.
+
+        Otherwise a well is cut, and the time that runs would stay in it is not known, nor what leaving can cost.
+        """
+        assert found.solved is not None
+        points = found.solved.counts[sound][:, self._rounds.system.free_indices]
+        log_leaving = found.solved.log_reward(logarithms(found.leaks))
+        nearby = [_near(points, root, LONGEST_STRIDE) for root in self._roots]
+        logs = [log_leaving[worthiest], *(log_leaving[sound][near].max() if len(near) else 0 for near in nearby)]
+        return bool(max(logs) < _LOG_MOSTLY)
 
 
-def _is_near(points: Ints, root: Ints, distance: int) -> bool:
-    """Whether one of the points is within this distance of the root along each axis."""
+def _near(points: Ints, root: Ints, distance: int) -> Ints:
+    """The numbers of the points that are within this distance of the root along each axis."""
+    near = np.arange(len(points))
     for axis, count in enumerate(root):
-        points = points[np.abs(points[:, axis] - count) <= distance]
-    return bool(len(points))
+        near = near[np.abs(points[near, axis] - count) <= distance]
+    return near
 
 
 def _power_above(log: float) -> str:

@@ -27,7 +27,7 @@ _LOG_TIME_GAP = math.log(1e6)
 _ESCAPES_FOLLOWED = 4
 WHOLE_DISTRIBUTION = 1_000_000
 """For the sake of its tails, a distribution is solved on a whole box with up to so many states."""
-_WORTH_TWO_BOXES = 3
+_WORTH_TWO_BOXES = 4
 """The likely states are preferred unless they outnumber the box of the decisive ones by this factor."""
 
 
@@ -200,6 +200,7 @@ class Truncation(Generic[Answer]):
             raise explosion(system, exploding)
         self.escaping.update(exploding)
         wanted = {name: math.ceil(far[self._place(name)]) for name in at_limit}
+        self._trimmable &= all(wanted[name] <= limits[name] for name in at_limit)  # a far well needs all of the box
         self.cut_off |= {name: max(limits[name], wanted[name]) for name in at_limit}
         return [name for name in at_limit if wanted[name] > limits[name] or name in exploding]
 
