@@ -10,10 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from symsis.arrays import Floats
 from symsis.errors import MethodError
 from symsis.solvers.path.hamilton.collocation import newton_step, step_seconds
 from symsis.solvers.path.hamilton.ends import MAX_INTERVALS, Reach
 from symsis.solvers.path.hamilton.spline import Spline
+from symsis.solvers.path.hamilton.springs import tied_curve
 from symsis.solvers.path.hamilton.trajectory import Trajectory
 from symsis.watch import Watch
 
@@ -112,37 +114,25 @@ def _tied_solution(path: Trajectory, stiffness: float, tolerance: float, watch: 
     So each step is kept orthogonal to the shift where the action is spent fastest, by a force along the path that
     vanishes in the solution.
     """
-    hamiltonian, curve, size = path.hamiltonian, path.curve, path.hamiltonian.dimension
-    anchor, each, previous = curve.values[:, :size], np.arange(size), np.inf
+    hamiltonian, size = path.hamiltonian, path.hamiltonian.dimension
+
+    def step_for(curve: Spline, flow: Floats, jacobian: Floats) -> Floats:
+        watch.check("solving Hamilton's equations")
+        watch.spend(step_seconds(len(curve.widths), 2 * size))
+        ends = path.start.condition(curve.values[0]), path.end.condition(curve.values[-1])
+        step, shift = newton_step(curve, flow, jacobian, force, ends, path.scales)
+        if path.end.is_steady:
+            moved = (curve.values + step)[:, :size] - path.curve.values[:, :size]
+            step -= shift * np.vdot(gauge, moved) / np.vdot(gauge, shift[:, :size])
+        return step
+
     with np.errstate(all="ignore"):
         springs = stiffness**2 * path.points[0] / hamiltonian.noise(*path.points)
         effort = hamiltonian.lagrangian(*path.points)
-        heading = curve.derivative()[:, :size] * (effort / effort.max())[:, None] ** 2
+        heading = path.curve.derivative()[:, :size] * (effort / effort.max())[:, None] ** 2
         force = np.hstack([0 * heading, springs * heading])
-        gauge = curve.weights[:, None] * path.points[0] * springs * heading
-        for iteration in range(1, 13):
-            watch.check("solving Hamilton's equations")
-            watch.spend(step_seconds(len(curve.widths), 2 * size))
-            z = curve.values
-            flow, jacobian = hamiltonian.flow(z)
-            flow[:, size:] += springs * (z[:, :size] - anchor)
-            jacobian[:, size + each, each] += springs
-            if not np.isfinite(jacobian).all():
-                break
-            try:
-                ends = path.start.condition(z[0]), path.end.condition(z[-1])
-                step, shift = newton_step(curve, flow, jacobian, force, ends, path.scales)
-            except np.linalg.LinAlgError:
-                break
-            if path.end.is_steady:
-                step -= shift * np.vdot(gauge, (z + step)[:, :size] - anchor) / np.vdot(gauge, shift[:, :size])
-            length = float(np.abs(step / np.maximum(path.units, path.scales)).max())
-            excess = max(np.abs(step[:, size:]).max(), np.abs(step[:, :size]).max() / 3, 1)
-            if not (length < max(1.5 * previous, 0.05) and excess < 10):
-                break
-            curve = Spline(curve.knots, z + step / excess)
-            if length < tolerance or (iteration > 1 and length**2 < 0.3 * tolerance * previous):
-                found = path.along(curve)
-                return (found if found.is_physical else None), iteration
-            previous = length
-    return None, iteration
+        gauge = path.curve.weights[:, None] * path.points[0] * springs * heading
+        units = np.maximum(path.units, path.scales)
+        solved, iterations = tied_curve(hamiltonian, path.curve, springs, step_for, units, tolerance)
+        found = None if solved is None else path.along(solved)
+        return (found if found is not None and found.is_physical else None), iterations

@@ -8,9 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from symsis.arrays import Floats
 from symsis.errors import MethodError
 from symsis.solvers.path.hamilton.collocation import newton_step
 from symsis.solvers.path.hamilton.spline import Spline
+from symsis.solvers.path.hamilton.springs import tied_curve
 from symsis.solvers.path.periodic.course import Course
 
 _STIFF, _SLACK = 3e-2, 1e-4
@@ -98,31 +100,17 @@ def _tied_solution(path: Course, stiffness: float, tolerance: float) -> tuple[Co
 
     The spring adds stiffness²·δx²/(2·noise) to the Lagrangian for each coordinate.
     """
-    hamiltonian, curve, size = path.hamiltonian, path.curve, path.start.size
-    anchor, each, previous = curve.values[:, :size], np.arange(size), np.inf
+    hamiltonian = path.hamiltonian
+
+    def step_for(curve: Spline, flow: Floats, jacobian: Floats) -> Floats:
+        path.forcing.spend(len(curve.widths), 2 * path.start.size)
+        knots, z = curve.knots, curve.values
+        ends = path.start.condition(knots[0], z[0]), path.end.condition(knots[-1], z[-1])
+        return newton_step(curve, flow, jacobian, 0 * flow, ends, typical)[0]
+
     with np.errstate(all="ignore"):
         springs = stiffness**2 * np.minimum(path.points[0] / hamiltonian.noise(*path.points), 1e6 / path.start.decay)
         typical, units = np.median(path.scales, axis=0), np.maximum(path.units, path.scales)
-        for iteration in range(1, 13):
-            path.forcing.spend(len(curve.widths), 2 * size)
-            z = curve.values
-            flow, jacobian = hamiltonian.flow(z)
-            flow[:, size:] += springs * (z[:, :size] - anchor)
-            jacobian[:, size + each, each] += springs
-            if not np.isfinite(jacobian).all():
-                break
-            try:
-                ends = path.start.condition(curve.knots[0], z[0]), path.end.condition(curve.knots[-1], z[-1])
-                step, _ = newton_step(curve, flow, jacobian, 0 * flow, ends, typical)
-            except np.linalg.LinAlgError:
-                break
-            length = float(np.abs(step / units).max())
-            excess = max(np.abs(step[:, size:]).max(), np.abs(step[:, :size]).max() / 3, 1)
-            if not (length < max(1.5 * previous, 0.05) and excess < 10):
-                break
-            curve = Spline(curve.knots, z + step / excess)
-            if length < tolerance or (iteration > 1 and length**2 < 0.3 * tolerance * previous):
-                found = path.along(curve)
-                return (found if found.is_physical else None), iteration
-            previous = length
-    return None, iteration
+        solved, iterations = tied_curve(hamiltonian, path.curve, springs, step_for, units, tolerance)
+        found = None if solved is None else path.along(solved)
+        return (found if found is not None and found.is_physical else None), iterations
