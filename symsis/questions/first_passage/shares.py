@@ -17,8 +17,8 @@ _LEAST = 0.8
 """What a method gets however much the others have taken."""
 _BESIDE_THEORY, _BESIDE_BETTER = 2.5, 1.5
 """The most for a sampler beside a reliable time of the theory, and beside an exact or sampled one."""
-_UNSAMPLED = 3.0
-"""The most for a method that does not sample, so that some is left for those that do."""
+_THEORY, _EXACT = 3.0, 4.0
+"""The most for the methods that do not sample, so that some is left for those that do."""
 _SLACK = 1.25
 """A method that set out because it foresaw no more than its share is stopped only at this many times as much."""
 
@@ -26,7 +26,7 @@ _SLACK = 1.25
 def _share(method: ExtinctionMethod, problem: Problem) -> float:
     known = problem.best_earlier
     if not method.samples:
-        most = _UNSAMPLED
+        most = _EXACT if method.counts else _THEORY
     elif known is None:
         most = _WHOLE
     else:
