@@ -74,7 +74,8 @@ class SiteProcess(CoordinateProcess):
     @property
     def event_seconds(self) -> float:
         entries = sum(groups.members.size for groups in self.system.contacts.groups.values())
-        return (1.2e-7 if self.discrete else 8e-8) * (1 + 3 * entries / (entries + 2e5))  # memory is slow beyond caches
+        uncached = entries / (entries + 2e5)  # memory is slow beyond the caches
+        return 1.2e-7 * (1 + 3 * uncached) if self.discrete else 3e-8 * (1 + 9 * uncached)
 
     @property
     def weights(self) -> Ints:
