@@ -20,7 +20,7 @@ cdef struct Share:  # the part of the total rate that one stream takes in a batc
     int64_t bin, kind
     int64_t groups         # the most that a node of the bin has
     double strength, rate  # the largest among those nodes
-    double start, end
+    double start
     double density, last   # nodes to a unit of rate, and just below their number; both in units of 2^−32
 
 
@@ -41,7 +41,9 @@ cdef struct Move:  # of a node into a bin or out of it
 
 cdef class BatchWalker(DrawingWalker):
     cdef Share* share             # by stream, and then one for the reserve
-    cdef double* share_ends
+    cdef Share** active           # those of a batch whose bins are not empty, and then the reserve
+    cdef int64_t actives
+    cdef double* share_ends       # of the same
     cdef double* pace             # by bin: the rate of one item; and 0 at −1, which stands for no bin
     cdef double* upper            # by kind: the factor on its rates; NULL for 1
     cdef bint eager               # whether batches are drawn even where they do not pay
@@ -64,7 +66,9 @@ cdef class BatchWalker(DrawingWalker):
     cdef Move* newcomers          # from index 1; the first has the rate 0
     cdef int64_t changes, left, joined
     cdef int64_t next_batch       # until so much work, ticks are drawn singly
-    cdef double lately_ticks, lately_joined, lately_cuts
+    cdef double lately_ticks      # running sums over the last batches: the ticks that passed,
+    cdef double lately_joined     # the rate of the newcomers,
+    cdef double lately_cuts       # and the batches that ended early
 
     cdef void forget(self) noexcept nogil
     cdef Reason draw_either_way(

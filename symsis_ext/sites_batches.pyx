@@ -27,7 +27,7 @@ from symsis_ext.sites_ziggurat cimport BOXES, boxed_exponential, gamma, stack_bo
 cdef enum:
     SHORTEST = 8         # batch that is worth its while; all lengths are multiples of this
     SINGLY_WORK = 10000  # after which a batch is tried again
-    BATCH_WORK = 70
+    BATCH_WORK = 60
     TICK_WORK = 7
     EVENT_WORK = 8
     RESERVE_WORK = 30
@@ -50,6 +50,7 @@ cdef class BatchWalker(DrawingWalker):
         DrawingWalker.__init__(self, clocks, weights, seed, check, instructions)
         cdef int64_t s, moves = LONGEST * clocks.kinds + 2
         self.share = <Share*>records(clocks.streams + 1, sizeof(Share), self.kept)
+        self.active = <Share**>records(clocks.streams + 1, sizeof(void*), self.kept)
         self.share_ends = <double*>records(clocks.streams + clocks.bins + 2, sizeof(double), self.kept)
         self.pace = self.share_ends + clocks.streams + 2
         memcpy(self.pace, clocks.bound, clocks.bins * sizeof(double))
@@ -75,6 +76,7 @@ cdef class BatchWalker(DrawingWalker):
         self.forget()
 
     cdef void forget(self) noexcept nogil:
+        """Clear the running sums, so that the next batches are short ones that find out how a batch fares now."""
         self.lately_ticks = self.lately_joined = self.lately_cuts = 0
 
     cdef Reason draw_either_way(
@@ -99,18 +101,21 @@ cdef class BatchWalker(DrawingWalker):
         """Choose the length and the reserve of a batch, and the share of each tick; or decide to draw singly."""
         if self.work < self.next_batch:
             return False
-        cdef int64_t s, streams = self.clocks.streams
-        cdef Share* share
+        cdef int64_t s, streams = self.clocks.streams, actives = 0
+        cdef Share* share = self.share
+        cdef Share** active = self.active
         cdef double total = 0, factor, growth, length = SHORTEST
         for s in range(streams):
-            share = self.share + s
-            factor = 1
+            active[actives] = share + s
+            actives += self.size[share[s].bin] > 0
+        for s in range(actives):
+            share, factor = active[s], 1
             if self.upper != NULL:
                 factor = self.upper[share.kind]
                 share.density = WHOLE / (share.rate * factor)
             share.start, share.last = total, self.size[share.bin] * (WHOLE * (1 - 2.0 ** -52))
             total += self.size[share.bin] * share.rate * factor
-            share.end = self.share_ends[s] = total
+            self.share_ends[s] = total
         growth = total / (8 * SHORTEST)  # of the rate of the newcomers, in a tick
         if self.lately_ticks >= 2 * SHORTEST or self.lately_cuts >= 2:
             # The cost of setting up falls with the length, and the share of the reserve rises with it.
@@ -118,16 +123,17 @@ cdef class BatchWalker(DrawingWalker):
             length = min(2 * sqrt(total / growth), self.lately_ticks / (self.lately_cuts + 0.1), <double>LONGEST)
         if self.eager:
             length = max(length, 3.0 * SHORTEST)
-        if not (length >= SHORTEST and 1e-280 < total and streams < MOST_PARTS):
+        if not (length >= SHORTEST and 1e-280 < total and actives < MOST_PARTS):
             self.next_batch = self.work + (1 if self.eager else SINGLY_WORK)
             self.forget()
             return False
         self.length = self.planned = <int64_t>length // SHORTEST * SHORTEST
         self.reserve = growth * (1.25 * self.length + 12) + self.watched_rate()
-        self.share[streams].start = total
-        self.total = self.share_ends[streams] = total + self.reserve
+        active[actives], self.actives, self.share[streams].start = self.share + streams, actives + 1, total
+        self.total = self.share_ends[actives] = total + self.reserve
         throw_ticks(self)
-        self.work += BATCH_WORK + streams + self.length * (TICK_WORK + 5 * self.clocks.uneven + streams // 16)
+        self.work += BATCH_WORK + streams // 2 + 2 * actives
+        self.work += self.length * (TICK_WORK + 5 * self.clocks.uneven + actives // 16)
         return True
 
     cdef void time_batch(self, bint drawn) noexcept nogil:
@@ -275,7 +281,6 @@ cdef void describe(BatchWalker self, Share* share, const Stream* stream) noexcep
     share.around = Around(&ONE_LINK[0], &NO_NODE, NULL, &FULL, &ONE)
     share.slot, share.others, share.source, share.strength, share.groups = &NO_NODE, 1, -1, 1, 1
     if stream == NULL:
-        share.end = INFINITY
         return
     share.rule, share.bin, share.kind = stream.channel.rule, stream.bin, self.clocks.bin_kind[stream.bin]
     share.slot = self.slot + self.clocks.first_slot[stream.bin]
@@ -293,15 +298,15 @@ cdef void describe(BatchWalker self, Share* share, const Stream* stream) noexcep
 cdef inline void throw_ticks(BatchWalker self) noexcept nogil:
     """Give each tick of a new batch its share and its node."""
     cdef int16_t part[LONGEST]
-    cdef int64_t k, place, length = self.length
-    cdef const Share* shares = self.share
+    cdef int64_t k, s, place, length = self.length
     cdef const Share* share
     cdef Tick* tick
-    site_points(self.instructions, &self.ahead.rng, self.share_ends, self.clocks.streams + 1, length, self.point, part)
+    site_points(self.instructions, &self.ahead.rng, self.share_ends, self.actives, length, self.point, part)
     for k in range(length):
-        tick, share = self.tick_at + k, shares + part[k]
-        while self.point[k] >= share.end:
-            share += 1
+        tick, s = self.tick_at + k, part[k]
+        while self.point[k] >= self.share_ends[s]:  # no point is as large as the total
+            s += 1
+        share = self.active[s]
         place = <int64_t>min((self.point[k] - share.start) * share.density, share.last)
         tick.share, tick.near, tick.within = share, share.slot[place >> 32], <uint32_t>place
 

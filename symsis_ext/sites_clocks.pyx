@@ -8,8 +8,8 @@ from symsis_ext.sites_ahead cimport span_t
 from symsis_ext.sites_tables cimport Around, Incidence, Rule, Rules, address, alias_table, records
 
 MOST_EFFECTS = 2**22
-FINE_OCTAVES = 6
-"""Nodes whose rates span fewer factors of 2 than this get two bins for each, and so waste fewer ticks."""
+FEW_BINS = 16
+"""Narrow bins waste fewer ticks, but take longer to search. Nodes get them if no more than these are needed."""
 
 
 cdef class Clocks:
@@ -110,7 +110,10 @@ cdef class Clocks:
     def _node_bins(self, totals):
         rates = np.array(list(totals.values())).reshape(len(totals), self.rules.nodes)
         kinds = np.array(list(totals), dtype=np.int64) // self.rules.states
-        bins, bounds, room, owners = binned_by_kind(rates, np.arange(len(totals)), FINE_OCTAVES)
+        for width in (0.5, 1):
+            bins, bounds, room, owners = binned_by_kind(rates, np.arange(len(totals)), width)
+            if len(bounds) <= FEW_BINS:
+                break
         idle = np.full(self.rules.nodes, -1, dtype=np.int16)
         rows = dict(zip(totals, bins))
         self.bin_of = <const int16_t**>records(self.kinds * self.rules.states, sizeof(void*), self.kept)
@@ -197,12 +200,12 @@ cdef const Effect* effects_of(const Rule* rule, int64_t states, list kept) excep
     return effects
 
 
-def binned_by_kind(rates, kinds, fine=0):
+def binned_by_kind(rates, kinds, width=1):
     """As `binned`, but rows of different `kinds` share no bin. The kind of each bin is returned as well."""
     bins = np.empty(rates.shape, dtype=np.int16)
     bounds, room, bin_kinds = np.zeros(0), np.zeros(0, dtype=np.int64), []
     for kind in np.flatnonzero(np.bincount(kinds)):
-        own, more_bounds, more_room = binned(rates[kinds == kind], fine)
+        own, more_bounds, more_room = binned(rates[kinds == kind], width)
         own[own >= 0] += len(bounds)
         bins[kinds == kind] = own
         bounds, room = np.append(bounds, more_bounds), np.append(room, more_room)
@@ -212,17 +215,13 @@ def binned_by_kind(rates, kinds, fine=0):
     return bins, bounds, room, np.array(bin_kinds, dtype=np.int64)
 
 
-def binned(rates, fine):
-    """Sort positive rates into bins: the bin of each (else −1), their bounds and sizes.
-
-    A bin spans a factor of 2, or of √2 if all the rates span fewer than `fine` factors of 2.
-    """
+def binned(rates, width):
+    """Sort positive rates into bins that span `width` octaves: the bin of each (else −1), their bounds and sizes."""
     bins = np.full(rates.shape, -1, dtype=np.int16)
     positive = rates[rates > 0]
     if not len(positive):
         return bins, np.zeros(0), np.zeros(0, dtype=np.int64)
-    octave = np.log2(positive) - np.log2(positive.min())
-    octave = (octave * (2 if octave.max() < fine else 1)).astype(np.int64).clip(0)
+    octave = ((np.log2(positive) - np.log2(positive.min())) / width).astype(np.int64).clip(0)
     sizes = np.bincount(octave)
     bounds = np.zeros(len(sizes))
     np.maximum.at(bounds, octave, positive)

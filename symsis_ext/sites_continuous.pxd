@@ -15,6 +15,7 @@ cdef class ContinuousWalker(BatchWalker):
     cdef Ends ends[AHEAD + 1]     # by tick
     cdef int64_t next_tick
     cdef int64_t period, since_work, since_events
+    cdef int64_t early            # `since_work` at the start, so that the first review comes early
     cdef double since_time
     cdef double drawing_work      # what an event is thought to cost by drawing
     cdef double hoped_work        # and what it costs where little is wasted

@@ -35,7 +35,7 @@ cdef class ContinuousWalker(BatchWalker):
         self.next_tick, self.eager = AHEAD, scheme == "batches"
         self.drawing_work = self.hoped_work = min(22 + 300 / sqrt(self.rules.nodes), 60)  # batches need many nodes
         self.period = 20000 + 20 * (self.rules.nodes + clocks.watches)
-        self.since_work = -self.period * 7 // 8  # the first review comes early
+        self.since_work = self.early = 2500 + self.rules.nodes // 2 - self.period
         self.switching = scheme is None and clocks.tick_rate > 0
         if scheme in ("drawing", "batches") or clocks.tick_rate == 0:
             self.fill_bins()
@@ -58,7 +58,7 @@ cdef class ContinuousWalker(BatchWalker):
     cdef void restart(self, const uint8_t* state, uint64_t seed) noexcept nogil:
         BatchWalker.restart(self, state, seed)
         self.next_tick = AHEAD
-        self.since_work, self.since_events, self.since_time = -self.period * 7 // 8, self.events, 0
+        self.since_work, self.since_events, self.since_time = self.early, self.events, 0
         self.drawing_work, self.reviewed = self.hoped_work, 0
         if self.switching:
             self.drawing = False

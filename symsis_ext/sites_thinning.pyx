@@ -115,6 +115,7 @@ cdef class ThinningWalker(ContinuousWalker):
     cdef double moment[AHEAD]      # the time of each of those
     cdef double readings[LONGEST]  # of the clock, at the ticks of a batch that is drawn from the bins
     cdef bint overrun              # whether the last of those is no tick, but the end of the piece
+    cdef int64_t events_before     # that batch
 
     def __init__(
         self, Clocks clocks not None, weights, uint64_t seed, check, Factors factors not None, spans, **options
@@ -356,7 +357,7 @@ cdef class ThinningWalker(ContinuousWalker):
         cdef int64_t k, kind
         cdef const Share* share
         cdef int keep
-        self.timed, self.overrun = True, False
+        self.timed, self.overrun, self.events_before = True, False, self.events
         for k in range(self.length):
             clock += wait * boxed_exponential(WIDTHS, rng_next(&rng), &self.rng)
             if not clock < edge:
@@ -378,12 +379,11 @@ cdef class ThinningWalker(ContinuousWalker):
         return height < cell[0] or (height < cell[1] and height < self.factor(self.readings[number], kind))
 
     cdef Reason run_in_piece(self, int64_t low, int64_t high, double until, int64_t last) noexcept nogil:
-        cdef int64_t before = self.events
         cdef Reason reason = self.run_batch(low, high, until, last)
         cdef double clock = self.readings[self.reached - 1] if self.reached else self.clock
         self.since_time += (clock - self.clock) * self.ticking_pace()
         self.clock = clock
-        if self.events > before:
+        if not self.open and self.events > self.events_before:
             self.search = self.work + self.patience
         if self.overrun and self.reached == self.length:
             self.placed = False
