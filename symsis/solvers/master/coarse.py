@@ -15,6 +15,7 @@ import numpy as np
 from symsis.arrays import Floats, Ints, Mask
 from symsis.solvers.master.band import Elimination, leading_to, reached
 from symsis.solvers.master.cells import Cells
+from symsis.solvers.master.limits import MAX_STATES
 from symsis.solvers.master.rounds import Rounds
 from symsis.solvers.master.states import AbsorbingChain, completed, linked, under_way
 
@@ -33,7 +34,9 @@ def coarse_nodes(rounds: Rounds[Any], bottoms: Ints, tops: Ints, stride: int) ->
     """The counts of all species where the free ones are multiples of `stride` in a box, and a run is under way."""
     system = rounds.system
     first, last = -(-np.maximum(bottoms, rounds.low) // stride), np.minimum(tops, rounds.high) // stride
-    nodes = np.indices(np.maximum(last + 1 - first, 0).astype(np.int64)).reshape(system.width, -1).T + first
+    sides = np.maximum(last + 1 - first, 0)
+    rounds.budget.admit(sides.prod(), MAX_STATES, at_least=True)
+    nodes = np.indices(sides.astype(np.int64)).reshape(system.width, -1).T + first
     counts, possible = completed(system, rounds.start, stride * nodes)
     return counts[possible & under_way(system, counts, rounds.goal.endless)]
 

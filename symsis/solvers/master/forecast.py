@@ -9,14 +9,16 @@ from symsis.arrays import Floats, Ints, Mask
 from symsis.errors import MethodError
 from symsis.solvers.master.band import log_sum, logarithms
 from symsis.solvers.master.cells import Cells
-from symsis.solvers.master.coarse import coarse_chain, coarse_nodes, log_visits
+from symsis.solvers.master.coarse import LONGEST_STRIDE, coarse_chain, coarse_nodes, log_visits
 from symsis.solvers.master.ends import CaughtError, Solution
-from symsis.solvers.master.limits import UncertainError
+from symsis.solvers.master.limits import TooLargeError, UncertainError
 from symsis.solvers.master.rounds import Rounds
 
 SMALL_BOX = 5000
 """A box with up to so many states needs no forecast."""
 _FIRST_NODES, _MOST_NODES = 1500, 300_000
+_MOST_CELLS = 5e7
+"""The most cells between the origin and the tops, which take memory whether they are kept or not."""
 _STATES_PER_NODE = 10
 """The last coarse chain has about one node for so many of the states that it foretells."""
 _LEAST_NODES = 4
@@ -107,7 +109,9 @@ def forecast(rounds: Rounds[Any], tops: Ints, depth: float) -> Forecast | None:
     nodes, refined = float(_FIRST_NODES), False
     for _ in range(_ROUNDS):
         stride = int(min(_stride(rounds, tops, nodes), longest))
-        if stride < 2 or rounds.box_states(tops) > 2 * _MOST_NODES * stride ** len(tops):
+        if stride < 2 or np.maximum((tops - rounds.low) / stride + 1, 3).prod() > 2 * _MOST_NODES:
+            return None
+        if (tops / min(stride, LONGEST_STRIDE) + 5).prod() > _MOST_CELLS:
             return None
         tops = np.minimum(stride * np.maximum(-(-tops // stride), 2), rounds.high).astype(np.int64)
         found = _solved(rounds, tops, stride)
@@ -145,7 +149,7 @@ def _solved(rounds: Rounds[Any], tops: Ints, stride: int) -> Forecast | None:
             rounds.home = trial.counts[trial.log_times.argmax()]
         found = rounds.solve(chain, absorbing=True)
         return None if found.solved is None else Forecast(rounds, found, tops, stride)
-    except (UncertainError, CaughtError, MethodError):
+    except (UncertainError, CaughtError, TooLargeError, MethodError):
         rounds.budget.check()
         return None
 
