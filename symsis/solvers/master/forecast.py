@@ -44,7 +44,7 @@ class Forecast:
         self._log_top_worth = float(self._log_worth.max())
         self._start = rounds.start[system.free_indices] // stride * stride
         if rounds.goal.tails:  # a distribution has forgotten its start, but the states must lead from there to it
-            log_start = logarithms(1.0 * _nearest(rounds, solved.counts, stride))
+            log_start = np.where(_nearest(rounds, solved.counts, stride), 0, -np.inf)
             log_times = np.logaddexp(log_times, solved.log_occupation(log_start) - self._log_top_worth)
         self._log_visits, self._log_leaks = log_visits(solved, log_times), log_times + logarithms(found.leaks)
         self._log_chances = solved.log_weights - solved.log_times + solved.log_probability
@@ -67,10 +67,6 @@ class Forecast:
         """All but the least visited states, which together are visited seldom enough."""
         likely = _all_but_least(self._log_visits, self._allowed(depth))
         return Cells.around(np.vstack([self._start, self._nodes[likely]]), self.stride)
-
-    def comes_to(self, points: Ints) -> Mask:
-        """Mark the free counts near which a coarse run can come."""
-        return Cells.around(self._nodes, self.stride).holds(points)
 
     def log_hidden_worth(self, cells: Cells) -> float:
         """ln of the factor by which a state outside some cells may be worth more than all within, as in a deep well."""

@@ -10,7 +10,7 @@ from typing import Generic, NamedTuple
 import numpy as np
 
 from symsis.arrays import Floats, Ints, Mask
-from symsis.solvers.master.band import logarithms
+from symsis.solvers.master.band import log_sum, logarithms
 from symsis.solvers.master.cells import Cells
 from symsis.solvers.master.coarse import LONGEST_STRIDE, excursions
 from symsis.solvers.master.ends import CaughtError, Solution
@@ -22,7 +22,7 @@ from symsis.solvers.master.states import completed, under_way
 
 _BOLDNESS = 0.85
 """A forecast tends to hold more states than it must, so it is asked for this share of the depth."""
-_LOG_MOSTLY = math.log(0.5)
+_LOG_MOSTLY, _LOG_RARE = math.log(0.5), math.log(1e-3)
 _ROUNDS = 7
 _RETREATS = (0.0, 6.0, 12.0)
 """By how much ln of the error is let rise, where the states that would be needed are too many."""
@@ -50,16 +50,15 @@ class Trimming(Generic[Answer]):
     ----------
     roots
         The free counts of the steady states. Any of them may be a well that is seldom entered and yet holds most of
-        the mean time, so there is no answer unless all that can be reached are among the states.
+        the mean time, so there is no answer unless all are among the states.
     """
 
     def __init__(self, rounds: Rounds[Answer], forecast: Forecast, roots: Floats) -> None:
         self._rounds, self._forecast = rounds, forecast
         points = np.rint(np.clip(roots, 0, 1e17)).astype(np.int64)
         counts, possible = completed(rounds.system, rounds.start, points)
-        self._roots = points[
-            possible & under_way(rounds.system, counts, rounds.goal.endless) & forecast.comes_to(points)
-        ]
+        possible &= ((points >= rounds.low) & (points <= rounds.high)).all(axis=1)
+        self._roots = points[possible & under_way(rounds.system, counts, rounds.goal.endless)]
 
     def solve(self) -> Truncated[Answer] | None:
         """The answer, or None if these states cannot be shown to suffice.
@@ -105,7 +104,7 @@ class Trimming(Generic[Answer]):
         return last, refusal
 
     def _round(self, cells: Cells) -> _Round[Answer] | None:
-        """Solve the true chain on some cells; None if they do not lead from the start to the target."""
+        """Solve the true chain on some cells; None if they do not lead to the target, or cannot be judged."""
         rounds, system, goal = self._rounds, self._rounds.system, self._rounds.goal
         try:
             found = rounds.solve(rounds.chain(cells), absorbing=True)
@@ -114,6 +113,8 @@ class Trimming(Generic[Answer]):
         if (solved := found.solved) is None:
             return None
         stakes, points = goal.stakes(solved), solved.counts[:, system.free_indices]
+        if _has_rare_switch(points, stakes.log_times):
+            return None
         leaking = np.flatnonzero(found.leaks)
         log_worth = stakes.log_worth.max() + self._forecast.log_hidden_worth(cells)
         log_errors = stakes.log_times[leaking] + np.log(found.leaks[leaking]) + log_worth
@@ -134,6 +135,12 @@ class Trimming(Generic[Answer]):
         nearby = [_near(points, root, LONGEST_STRIDE) for root in self._roots]
         logs = [log_leaving[worthiest], *(log_leaving[sound][near].max() if len(near) else 0 for near in nearby)]
         return bool(max(logs) < _LOG_MOSTLY)
+
+
+def _has_rare_switch(points: Ints, log_times: Floats) -> bool:
+    """Whether a species hardly ever leaves its usual count. Its change may open a well that is no steady state."""
+    negligible = log_sum(log_times) + _LOG_RARE
+    return any(-np.inf < log_sum(log_times[counts != counts[log_times.argmax()]]) < negligible for counts in points.T)
 
 
 def _near(points: Ints, root: Ints, distance: int) -> Ints:

@@ -64,14 +64,23 @@ def test_states_that_are_too_few_grow_where_runs_leave(monkeypatch):
 @pytest.mark.parametrize(
     "births",
     [
-        "0.535*I + 50*I^12/(48^12 + I^12)*3/2",
+        "0.5*I + 100*I^12/(56^12 + I^12)",
         pytest.param("min(106, I*max(0.535, (I - 37)/5))", marks=pytest.mark.slow),
     ],
 )
-def test_a_well_that_one_run_in_1e12_finds_is_not_cut(births):
+def test_a_well_that_hardly_any_run_finds_is_not_cut(births):
     system, start = set_up_at(f"I -> I + E ; {births}\nE -> I @ 60\nI -> 0 @ 1", None, {"I": 2}, {"N": 1})
     expected = in_a_box(system, start, {"I": 400, "E": 30}).log_time
-    assert expected > in_a_box(system, start, {"I": 60, "E": 30}).log_time + 1e-6
+    assert expected > in_a_box(system, start, {"I": 30, "E": 30}).log_time + 0.01
+    assert exact_time(system, start, Watch()).log_time == pytest.approx(expected, abs=2e-9)
+
+
+@pytest.mark.slow
+def test_a_well_that_a_rare_and_lasting_visitor_opens_is_not_missed():
+    text = "0 -> B @ 1e-17\nB -> 0 @ 1e-14\nI -> 2 I ; I*(0.5 + 400*min(B, 1)/(150 + I))\nI -> 0 @ 1\nextinct: I"
+    system, start = set_up_at(text, None, {"I": 3, "B": 0}, {"N": 1})
+    expected = in_a_box(system, start, {"I": 1500, "B": 8}).log_time
+    assert expected > in_a_box(system, start, {"I": 1500, "B": 0}).log_time + 1e-4
     assert exact_time(system, start, Watch()).log_time == pytest.approx(expected, abs=2e-9)
 
 
