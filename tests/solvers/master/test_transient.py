@@ -129,3 +129,13 @@ def test_the_stated_error_holds_on_random_models(seed, without_ticks):
     smaller = expected.min(axis=1)
     assert (np.abs(np.exp(found) - smaller) <= 10 * np.exp(curve.log_error) + 1e-10 * smaller + 1e-40).all()
     assert curve.within(1e-6)[(times > times[1]) & (smaller > 1e-12)].all()
+
+
+@pytest.mark.parametrize("size", [301, 303, 304, 307])
+def test_a_space_for_early_times_does_not_take_a_lasting_well_for_empty(size):
+    """Most runs die at once, and the rest last for e¹⁰⁰. Rounding gives that mode a rate of 1e-16 in an early space."""
+    text = "S + I -> 2 I @ 0.9\nS + 2 I -> 3 I @ 5.4\nI -> S @ 1"
+    law = solved(text, {"N": size}, {"S": size - 3, "I": 3}).law
+    plateau = law.at(np.array([1e4])).log_survival
+    assert plateau > -3 and law.at(np.array([1e25])).log_survival == pytest.approx(plateau, abs=1e-8)
+    assert law.time_of(math.log(0.95)) > 1e40

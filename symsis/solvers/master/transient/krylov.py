@@ -161,13 +161,16 @@ class _Projection:
         integral = steps[:, None] * np.where(exponent == 0, 1, np.expm1(exponent) / exponent)
         ended, under_way = integral + 1 - left - left / theta, left / theta**2
         values = np.hstack([ended @ self._terms[:, :UNDER_WAY], under_way @ self._terms[:, UNDER_WAY:]]).real
-        # An eigenvalue near 1 is off by a rounding error, which each step repeats.
-        sizes = (1 + np.abs(integral)) ** 2 + np.abs(left / theta), np.abs(under_way) * (1 + np.abs(steps[:, None]))
+        # An eigenvalue near 1 is off by a rounding error, which each step repeats. Its mode may seem to have died of
+        # that alone, so the error is taken from the slowest decay that rounding allows.
+        doubt = steps[:, None] * self._noise * max(self._skew / _SKEWED, 1)
+        slowest = np.maximum(np.minimum(exponent.real + doubt, 0), exponent.real)
+        lasting = np.exp(slowest) / np.abs(theta) ** 2
+        longest = np.where(np.abs(exponent) < doubt, steps[:, None], np.abs(integral))
+        sizes = (1 + longest) ** 2 + np.abs(left / theta), lasting * (1 + np.abs(steps[:, None]))
         noise = np.hstack([sizes[0] @ self._sizes[:, :UNDER_WAY], sizes[1] @ self._sizes[:, UNDER_WAY:]])
         # Rounding also leaves something in each slow mode, even one that the start or the output has no part in.
-        stray = (
-            np.abs(under_way) @ np.sqrt(self._sizes[:, UNDER_WAY]) * np.sqrt(np.abs(self._flows[:, UNDER_WAY]).max())
-        )
+        stray = lasting @ np.sqrt(self._sizes[:, UNDER_WAY]) * np.sqrt(np.abs(self._flows[:, UNDER_WAY]).max())
         noise[:, UNDER_WAY] += stray
         return values, self._noise * noise
 
