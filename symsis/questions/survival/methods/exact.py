@@ -32,7 +32,8 @@ class _SetUpUntil:
     def __call__(self, problem: Problem) -> "Transient":
         from symsis.solvers.master.transient.solve import passage_law
 
-        return passage_law(problem.system, problem.start, self.until, problem.watch, problem.time_budget)
+        threads = problem.sampling.threads
+        return passage_law(problem.system, problem.start, self.until, problem.watch, problem.time_budget, threads)
 
 
 class ExactSurvival(SurvivalMethod):

@@ -17,7 +17,7 @@ from symsis.solvers.master.timed.curve import timed_curve
 
 def horizon_in_time(problem: Problem) -> Horizon:
     """The time by which nearly all runs that ever reach the end have done so."""
-    mean = exact_time(problem.system, problem.start, problem.watch, problem.time_budget)
+    mean = exact_time(problem.system, problem.start, problem.watch, problem.time_budget, problem.sampling.threads)
     if (share := NEARLY_ALL * math.exp(mean.log_probability)) == 0:
         raise NotApplicableError("the chance of the end is too small to tell when it comes")
     budget = WorkBudget(problem.watch, problem.time_budget)
