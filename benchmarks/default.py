@@ -79,11 +79,12 @@ def reliable_methods(command: str, folder: Path) -> list[str] | None:
 
 def measured(command: str, folder: Path) -> Row:
     """Time one command, and the import just before it, so that both meet the same load."""
-    theirs, _ = timed(lambda: python("-c", "import sympy"))
+    theirs, _ = timed(lambda: python("-c", "import sympy"), repeats=2)
     ours, found = timed(lambda: reliable_methods(command, folder), repeats=1)
     needed = COMMANDS[command]
     if not (needed is None if found is None else needed in found):
         raise SystemExit(f"`extinction {command}` should give {needed or 'a refusal'}, but gives {found}")
+    print(f"{ours / theirs:.1f} times the import: {command}\n", file=sys.stderr)
     work = f"`{command}`: {', '.join(found or ['refused'])}"
     return Row(work, "`import sympy`", ours, theirs, target=1 / TARGET)
 
