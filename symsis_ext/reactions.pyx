@@ -48,17 +48,19 @@ cdef _shapes(factors, values, species, varying):
 
 cdef _packed(changes):
     """Pack the columns of `changes` into words, and list the numbers of their flips, fields and packings."""
-    words, fields, ends, used = [], [], [], 8
+    words, fields, ends, used, known = [], [], [], 8, {}
     changed = 1 + np.flatnonzero(changes.any(axis=0)).max(initial=0)
     for column in (changes[:, :changed] + 0.0).view(np.uint64).T:  # adding 0 clears the sign of a zero
-        bits = int(np.bitwise_or.reduce(column))
-        width = 8 - ((bits & -bits).bit_length() - 1) // 8 if bits else 0  # in bytes
-        if used + width > 8 or not words:
-            words, ends, used = [*words, np.zeros_like(column)], [*ends, 0], 0
-        places = int.from_bytes([0x80] * (8 - width) + [*range(8 - used - width, 8 - used)], "little")
-        fields += [places, places + 0x0808080808080808]
-        words[len(words) - 1] |= column >> 8 * (used % 8)
-        ends[len(ends) - 1], used = len(fields) // 2, used + width
+        if (key := column.tobytes()) not in known:  # equal columns, such as those of I and I − 1, share a field
+            bits = int(np.bitwise_or.reduce(column))
+            width = 8 - ((bits & -bits).bit_length() - 1) // 8 if bits else 0  # in bytes
+            if used + width > 8 or not words:
+                words, ends, used, known = [*words, np.zeros_like(column)], [*ends, 0], 0, {}
+            known[key] = int.from_bytes([0x80] * (8 - width) + [*range(8 - used - width, 8 - used)], "little")
+            words[len(words) - 1] |= column >> 8 * (used % 8)
+            used += width
+        fields += [known[key], known[key] + 0x0808080808080808]
+        ends[len(ends) - 1] = len(fields) // 2
     flips, packings = [], []
     for word, end in zip(words, ends):
         word[1:] ^= word[: len(word) - 1].copy()

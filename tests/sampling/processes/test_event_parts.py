@@ -68,7 +68,7 @@ def test_a_waiting_time_is_exponential_and_owes_nothing_to_the_reaction():
 def test_changes_of_any_size_to_many_species_are_made_in_full():
     rng = np.random.default_rng(3)
     changes = rng.choice([0, 0, 0, 1, -1, 3, -33, 1000, 2**30 + 1], (12, 14))
-    changes[:, [0, 5, 6, 13]] = 0
+    changes[:, [0, 5, 6, 13]], changes[:, [3, 11]] = 0, changes[:, [2]]
     changes = np.hstack([changes[:, :7], np.eye(12, dtype=int), changes[:, 7:]])  # the middle counts the firings
     rates, found = rng.uniform(1, 9, 12), set()
     for instructions in range(reactions.BEST + 1):
