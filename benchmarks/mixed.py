@@ -109,6 +109,7 @@ def open_population() -> Row:
     reactions = [*births, *moves, *((0.1, name, "") for name in "SEIR")]
     lines = [f"{' + '.join(a) or 0} -> {' + '.join(b) or 0} ; {'*'.join([str(k), *a])}" for k, a, b in reactions]
     model, start = symsis.parse_model("\n".join(lines)), {"S": 3000, "E": 300, "I": 600, "R": 6100}
+    many: Any
     seconds, many = timed(lambda: symsis.simulate(model, start=start, until=UNTIL, runs=256, seed=1, workers=1), 2)
     theirs, events, last = peer_runs(reactions, start, UNTIL, 64)
     agree("the mean of I", (many.mean["I"][-1], many.sd["I"][-1] / 16), mean_and_error(last))

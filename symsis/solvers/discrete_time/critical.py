@@ -54,7 +54,13 @@ class GrowthFactor:
             image = grown(mode) + 0.1 * mode  # the shift breaks the period of a bipartite structure
             return image / image.max()
 
-        mode = fixed_point(normalised, self._start(value), infected, self.watch, 1e-9)
+        try:
+            mode = fixed_point(normalised, self._start(value), infected, self.watch, 1e-9)
+        except MethodError:
+            if equations.linear:
+                raise
+            # The closure divides by probabilities. Where some are tiny, the linearised map holds too short a way.
+            mode = fixed_point(normalised, self._start(value), infected, self.watch, 1e-9, accelerate=False)
         self._modes = dict(sorted([*self._modes.items(), (value, mode)], key=lambda known: abs(known[0] - value))[:2])
         return float(grown(mode).sum() / mode.sum())
 

@@ -42,7 +42,7 @@ class LinkEquations(DiscreteMap):
             i, j, r = (np.roll(members, -k, axis=1).T.ravel() for k in range(3))
             self.ij, self.ir, self.jr = _arcs(contacts, [(i, j), (i, r), (j, r)])
             self._weights[3] = np.tile(weights, 3)
-        sides = self.ij.reshape(3, -1).T if with_triangles else []
+        sides = self.ij.reshape(3, -1).T if with_triangles else np.empty((0, 3), dtype=int)
         self._small = SmallInfection(contacts.nodes, ends, sides)
         self.linear = not with_triangles
         self.infected = np.ones(contacts.nodes + self.links, dtype=bool)

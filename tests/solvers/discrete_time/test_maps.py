@@ -204,3 +204,8 @@ def test_the_link_threshold_is_that_of_the_densest_part_in_closed_form():
     graph = nx.disjoint_union(nx.random_regular_graph(5, 400, seed=1), nx.complete_bipartite_graph(6, 6))
     found = symsis.threshold("sis", {"mu": 0.2}, network=list(graph.edges), method="ele")["ele"].threshold
     assert found == pytest.approx(0.2 * 1.8 / (6 * 1.8 - 2 * 0.8), rel=1e-10)
+
+
+def test_triangles_that_hold_a_small_infection_alone_leave_no_threshold():
+    with pytest.raises(symsis.NotApplicableError, match="grows at every value tried .* strong triangles"):
+        symsis.threshold("triangle-sis", {"beta2": 0.3, "mu": 0.2}, network=KARATE, method="ele")
