@@ -207,5 +207,5 @@ def test_the_link_threshold_is_that_of_the_densest_part_in_closed_form():
 
 
 def test_triangles_that_hold_a_small_infection_alone_leave_no_threshold():
-    with pytest.raises(symsis.NotApplicableError, match="grows at every value tried .* strong triangles"):
+    with pytest.raises(symsis.NotApplicableError, match=r"grows at every value tried .* strong triangles"):
         symsis.threshold("triangle-sis", {"beta2": 0.3, "mu": 0.2}, network=KARATE, method="ele")
