@@ -10,7 +10,7 @@ from scipy.sparse.linalg import splu
 
 import symsis
 from benchmarks.measure import Row, show, timed
-from symsis.solvers.master.band import Elimination
+from symsis.solvers.master.elimination import Elimination
 from symsis.solvers.master.goals import PassageGoal
 
 BIRTHS = "0 -> S @ mu\nS + I -> 2 I @ beta\nS -> 0 @ mu\nextinct: I\n"

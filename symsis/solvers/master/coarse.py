@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from symsis.arrays import Floats, Ints, Mask
-from symsis.solvers.master.band import Elimination, leading_to, reached
 from symsis.solvers.master.cells import Cells
+from symsis.solvers.master.elimination import Elimination, leading_to, reached
 from symsis.solvers.master.limits import MAX_STATES
 from symsis.solvers.master.rounds import Rounds
 from symsis.solvers.master.states import AbsorbingChain, completed, linked, under_way

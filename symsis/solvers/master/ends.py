@@ -8,7 +8,7 @@ import numpy as np
 from symsis.arrays import Floats, Ints, Mask
 from symsis.errors import NotApplicableError
 from symsis.model.writing import state_text
-from symsis.solvers.master.band import Elimination, leading_to, log_sum, logarithms, reached
+from symsis.solvers.master.elimination import Elimination, leading_to, log_sum, logarithms, reached
 from symsis.solvers.master.limits import WorkBudget, uncertain
 from symsis.solvers.master.order import communicating_classes
 from symsis.solvers.master.states import AbsorbingChain, check_rates

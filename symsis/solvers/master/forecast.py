@@ -7,9 +7,9 @@ import numpy as np
 
 from symsis.arrays import Floats, Ints, Mask
 from symsis.errors import MethodError
-from symsis.solvers.master.band import log_sum, logarithms
 from symsis.solvers.master.cells import Cells
 from symsis.solvers.master.coarse import LONGEST_STRIDE, coarse_chain, coarse_nodes, log_visits
+from symsis.solvers.master.elimination import log_sum, logarithms
 from symsis.solvers.master.ends import CaughtError, Solution
 from symsis.solvers.master.limits import TooLargeError, UncertainError
 from symsis.solvers.master.rounds import Rounds

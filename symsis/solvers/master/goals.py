@@ -10,8 +10,8 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 
 from symsis.arrays import Floats, Ints, Mask
-from symsis.solvers.master.band import Elimination, log_sum, logarithms
 from symsis.solvers.master.birth_death import ExactTime
+from symsis.solvers.master.elimination import Elimination, log_sum, logarithms
 from symsis.solvers.master.limits import CUT_OFF_TOLERANCE
 from symsis.solvers.master.wells import find_wells
 

@@ -9,9 +9,9 @@ import numpy as np
 from symsis.arrays import Ints, Mask
 from symsis.errors import NotApplicableError
 from symsis.model.writing import state_text
-from symsis.solvers.master.band import Elimination
 from symsis.solvers.master.cells import Cells
 from symsis.solvers.master.cut_off import count_limits
+from symsis.solvers.master.elimination import Elimination
 from symsis.solvers.master.ends import Solution, eliminated
 from symsis.solvers.master.goals import Answer, Goal
 from symsis.solvers.master.limits import TooLargeError, WorkBudget

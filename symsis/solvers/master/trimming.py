@@ -10,9 +10,9 @@ from typing import Generic, NamedTuple
 import numpy as np
 
 from symsis.arrays import Floats, Ints, Mask
-from symsis.solvers.master.band import log_sum, logarithms
 from symsis.solvers.master.cells import Cells
 from symsis.solvers.master.coarse import LONGEST_STRIDE, excursions
+from symsis.solvers.master.elimination import log_sum, logarithms
 from symsis.solvers.master.ends import CaughtError, Solution
 from symsis.solvers.master.forecast import Forecast
 from symsis.solvers.master.goals import Answer

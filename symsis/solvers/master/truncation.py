@@ -7,8 +7,8 @@ import numpy as np
 
 from symsis.arrays import Floats, Ints, Mask
 from symsis.model.writing import state_text
-from symsis.solvers.master.band import log_sum
 from symsis.solvers.master.cut_off import explosion, first_cut_off, refuse_null_recurrence, tail, within_reach
+from symsis.solvers.master.elimination import log_sum
 from symsis.solvers.master.ends import Solution
 from symsis.solvers.master.forecast import SMALL_BOX, forecast
 from symsis.solvers.master.goals import Answer

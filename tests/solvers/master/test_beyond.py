@@ -5,7 +5,7 @@ import pytest
 
 import symsis
 from symsis.questions.setup import set_up
-from symsis.solvers.master.band import Elimination, leading_to, reached
+from symsis.solvers.master.elimination import Elimination, leading_to, reached
 from symsis.solvers.master.limits import WorkBudget
 from symsis.solvers.master.solve import exact_time
 from symsis.solvers.master.states import mixed_chain

@@ -6,8 +6,8 @@ import pytest
 import symsis
 from symsis.questions.setup import aimed_model, set_up
 from symsis.solvers.master import limits, trimming, truncation
-from symsis.solvers.master.band import log_sum
 from symsis.solvers.master.cells import Cells
+from symsis.solvers.master.elimination import log_sum
 from symsis.solvers.master.ends import eliminated
 from symsis.solvers.master.limits import WorkBudget
 from symsis.solvers.master.solve import exact_time

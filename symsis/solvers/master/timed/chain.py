@@ -9,7 +9,7 @@ from symsis.arrays import Floats, Ints, Mask
 from symsis.errors import InputError
 from symsis.model.enclosure import enclose
 from symsis.model.symbols import count
-from symsis.solvers.master.band import leading_to, reached
+from symsis.solvers.master.elimination import leading_to, reached
 from symsis.solvers.master.limits import WorkBudget
 from symsis.solvers.master.stand_ins import unhindered
 from symsis.solvers.master.states import AbsorbingChain, mixed_chain, site_chain

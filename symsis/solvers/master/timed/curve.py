@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 
 from symsis.arrays import Floats, Ints
 from symsis.errors import MethodError
-from symsis.solvers.master.band import log_sum
+from symsis.solvers.master.elimination import log_sum
 from symsis.solvers.master.limits import WorkBudget
 from symsis.solvers.master.timed.cohort import Cohort, Span, doubling_spans, has_settled, logs_of, scouts
 from symsis.solvers.master.timed.control import Attempt, controlled

@@ -9,8 +9,8 @@ import numpy as np
 from symsis.arrays import Floats, Ints, Mask
 from symsis.errors import MethodError
 from symsis.phases import PHASE_BINS, Phases
-from symsis.solvers.master.band import Elimination, leading_to, log_sum, logarithms
 from symsis.solvers.master.birth_death import ExactTime
+from symsis.solvers.master.elimination import Elimination, leading_to, log_sum, logarithms
 from symsis.solvers.master.limits import TooLargeError, WorkBudget, impossible, uncertain
 from symsis.solvers.master.states import AbsorbingChain
 from symsis.solvers.master.timed.chain import prospects

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from symsis.arrays import Floats
-from symsis.solvers.master.band import leading_to, logarithms, reached
+from symsis.solvers.master.elimination import leading_to, logarithms, reached
 from symsis.solvers.master.factors import Factors
 from symsis.solvers.master.limits import MAX_STATES, WorkBudget, memory_limit
 from symsis.solvers.master.order import Fronts

@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 
 from symsis.arrays import Floats, Mask
 from symsis.errors import MethodError
-from symsis.solvers.master.band import logarithms
+from symsis.solvers.master.elimination import logarithms
 from symsis.solvers.master.limits import MAX_STATES, TooLargeError
 from symsis.solvers.master.transient.generator import EDGE, LOST, TARGET, UNDER_WAY, Chances, Generator, Resolvent
 from symsis.solvers.master.transient.krylov import KrylovSpace
