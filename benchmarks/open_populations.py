@@ -6,10 +6,10 @@ from unittest.mock import patch
 
 import numpy as np
 from scipy.sparse import csc_array
-from scipy.sparse.linalg import splu
 
 import symsis
 from benchmarks.measure import Row, show, timed
+from benchmarks.sparse_lu import SETTINGS, log_time_by_splu
 from symsis.solvers.master.elimination import Elimination
 from symsis.solvers.master.goals import PassageGoal
 
@@ -24,8 +24,6 @@ CASES: dict[str, tuple[str, dict[str, float], dict[str, float]]] = {
     ),
     "Slow births, N = 5000": (SIR, {"mu": 0.02, "gamma": 1, "beta": 3.06, "N": 5000}, {"S": 1667, "I": 65}),
 }
-TUNED = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0, "options": {"SymmetricMode": True}}
-"""The fastest setting of `splu` that was found for these matrices."""
 
 
 def exact(text: str, values: dict[str, float], start: dict[str, float]) -> float:
@@ -57,13 +55,13 @@ def rows(name: str, *case: Any) -> list[Row]:
     repeats = 5 if matrix.shape[0] < 100_000 else 1
     ours, log_time = timed(lambda: exact(*case), repeats)
 
-    def row(peer: str, options: dict[str, Any], target: float | None) -> Row:
-        theirs, times = timed(lambda: splu(matrix, **options).solve(np.ones(matrix.shape[0])), repeats)
-        if not abs(math.log(times[start]) - log_time) < 1e-6:
-            raise SystemExit(f"{name}: ln T is {log_time} by symsis, and {math.log(times[start])} by {peer}")
-        return Row(f"{name}: {matrix.shape[0]:,} states", peer, ours, theirs, target=target)
+    def row(setting: str) -> Row:
+        theirs, found = timed(lambda: log_time_by_splu(matrix, start, setting), repeats)
+        if not abs(found - log_time) < 1e-6:
+            raise SystemExit(f"{name}: ln T is {log_time} by symsis, and {found} by splu, {setting}")
+        return Row(f"{name}: {matrix.shape[0]:,} states", f"splu, {setting}", ours, theirs, target=1 / 3)
 
-    return [row("`splu`", {}, 1 / 3), row("`splu`, tuned", TUNED, None)]
+    return [row(setting) for setting in SETTINGS]
 
 
 def main() -> None:

@@ -163,9 +163,9 @@ def _lattice(system: CountSystem, start: Ints, cut_off: Mapping[str, int], budge
     low, high = np.zeros(system.width, dtype=np.int64), np.full(system.width, np.inf)
     if model.target is not None:
         low, high = count_ranges(system, start)
-    # A species that moves one way cuts the chain into blocks, whose band is known only once they are listed.
+    # A species that moves one way cuts the chain into blocks, whose fronts are known only once they are listed.
     one_way = ((system.changes >= 0).all(axis=0) ^ (system.changes <= 0).all(axis=0)).any()
-    banded = not one_way or (model.target is None and budget.within is not None)
+    one_block = not one_way or (model.target is None and budget.within is not None)
     for name, least, top in zip(model.free, low, high, strict=True):
         cost = weights[:, model.species.index(name)]
         most = np.min(room[:, cost > 0] / cost[cost > 0], axis=1, initial=min(cut_off.get(name, np.inf), top))
@@ -174,7 +174,7 @@ def _lattice(system: CountSystem, start: Ints, cut_off: Mapping[str, int], budge
         if name == model.free[-1] or choices.sum() > MAX_STATES:
             budget.foresee(
                 choices.sum(),
-                longest if banded else choices.sum(),
+                longest if one_block else choices.sum(),
                 whole=name == model.free[-1],
                 moves=len(system.changes),
             )

@@ -34,7 +34,7 @@ _FURTHER_ROUNDS = 5
 """How often a cut-off that serves the times asked for is raised, so that it may serve the quantiles too."""
 _ROUNDS_WITHOUT_TARGET = 16
 _SECONDS_PER_STATE = 4e-6
-"""The time of listing a state, and finding its place in the band."""
+"""The time of listing a state, and finding its place in the order of elimination."""
 _ESCAPED = 1e6
 """A population that outgrows its cut-off by this factor does not come back."""
 LARGE_BOX = 500_000
