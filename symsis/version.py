@@ -1,3 +1,3 @@
-"""The version, which results record."""
+"""The version, which results record. Raise it when a seed gives other numbers: checkpoints and clusters rely on it."""
 
-VERSION = "0.1.0"
+VERSION = "0.2.0"

@@ -1,4 +1,4 @@
-"""format-1-unfinished.sql is a dump of a released checkpoint, cut short in its last point. Never make it again."""
+"""The .sql files are dumps of released checkpoints, cut short in their last point. Never make them again."""
 
 import json
 import sqlite3
@@ -79,3 +79,13 @@ def test_an_upgrade_that_fails_halfway_is_undone(tmp_path):
     with opened(path) as checkpoint, pytest.raises(StorageError):
         checkpoint.store_outcome(2, Outcome())
     assert (query(path, "SELECT * FROM points"), query(path, "PRAGMA user_version")) == before
+
+
+def test_format_2_from_other_kernels_keeps_its_points_and_draws_the_rest_again(tmp_path):
+    path = restored(tmp_path, "format-2-unfinished.sql")
+    stored = [row for (text,) in query(path, "SELECT outcome FROM points") for row in json.loads(text)["rows"]]
+    assert len(stored) == 4 and query(path, "SELECT DISTINCT point FROM replicas") == [(1,)]
+    values = {"beta": [2, 2.5], "N": 60}
+    rows = symsis.run_sweep(symsis.extinction, "sis", values, checkpoint=path, **OPTIONS).rows
+    assert [{key: row[key] for key in stored[0]} for row in rows[:4]] == stored
+    assert rows[4:] == symsis.run_sweep(symsis.extinction, "sis", values, seed=1, **OPTIONS).rows[4:]
