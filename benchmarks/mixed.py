@@ -87,7 +87,7 @@ def time_courses() -> list[Row]:
         values = {**BIRTH_DEATH, "N": 10_000}
         return symsis.simulate("birth-death-sis", values, until=until, runs=runs, seed=1, workers=1)
 
-    seconds, many = timed(lambda: simulate(256, UNTIL), 2)
+    seconds, many = timed(lambda: simulate(256, UNTIL), 4)  # as often as the peer, in its two settings
     start = {name: int(number) for name, number in many.about["start"].items()}
     theirs, events, last = peer_runs(birth_death(10_000), start, UNTIL, 64)
     agree("the mean of I", (many.mean["I"][-1], many.sd["I"][-1] / 16), mean_and_error(last))

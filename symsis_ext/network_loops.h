@@ -30,14 +30,16 @@ typedef struct {
 } packing_t;
 
 /* The first `tracked` registers are counts, or linear in them, and reaction r adds the row r of `changes` to them.
- * After `code` has run, each rate is the product of four registers. */
+ * After the first `rate_length` rows of `code` have run, each rate is the product of four registers. The other rows
+ * serve the `order`. One event changes that, and any count that bars a gap, by at most `leap`, which may be infinite. */
 typedef struct {
     const int64_t *code, *factors, *shapes;
     const double *changes;
     const flip_t *flips;
     const field_t *fields;
     const packing_t *packings;
-    int64_t words, length, reactions, tracked, order;
+    int64_t words, length, reactions, tracked, order, rate_length;
+    double leap;
 } network_t;
 
 #define EACH_OF_FOUR(v) UNROLLED(4) for (int v = 0; v < 4; v++)

@@ -29,7 +29,8 @@ cdef extern from * nogil:  # reactions_loops.h, which each module compiles for i
         const flip_t *flips
         const field_t *fields
         const packing_t *packings
-        int64_t words, length, reactions, tracked, order
+        int64_t words, length, reactions, tracked, order, rate_length
+        double leap
 
     ctypedef struct walkers_t:
         lane_rng_t rng

@@ -46,6 +46,18 @@ cdef _shapes(factors, values, species, varying):
     return shapes
 
 
+cdef double _leap(code, changes, size, order) except -1:
+    """The most that one event changes the order parameter, or a count that bars a gap; infinity if that is unknown."""
+    leaps, barring = np.append(np.abs(changes).max(axis=0), np.zeros(size)).tolist(), []
+    for operation, out, a, b, _ in code.tolist():
+        both, either = leaps[a] + leaps[b], max(leaps[a], leaps[b])
+        known = dict.fromkeys(["add", "sub", "excess"], both) | dict.fromkeys(["Min", "Max", "Abs"], either)
+        known["barred"] = leaps[b]
+        leaps[out] = known.get(OPERATIONS[operation], INFINITY)
+        barring += [leaps[a]] * (OPERATIONS[operation] == "barred")
+    return max(barring + [leaps[order]])
+
+
 cdef _packed(changes):
     """Pack the columns of `changes` into words, and list the numbers of their flips, fields and packings."""
     words, fields, ends, used, known = [], [], [], 8, {}
@@ -107,6 +119,7 @@ cdef class ReactionNetwork:
             &code_[0], &factors_[0], &shapes[0], &changes_[0],
             <const flip_t *>&flips[0], <const field_t *>&fields[0], <const packing_t *>&packings[0],
             len(packings) // 2, len(code), reactions, tracked, order,
+            1 + np.flatnonzero(np.isin(code[:, 1], factors)).max(initial=-1), _leap(code, changes, len(values), order),
         )
 
     cdef void complete(self, double *registers, Py_ssize_t stride) noexcept nogil:

@@ -98,9 +98,31 @@ static inline void book_stop(const network_t *network, walkers_t *walkers, const
     for (int turn_ = 0; turn_ < 8 && !LANES_PICK(set, take_steps)(network, walkers); turn_++) {}
 #endif
 
+/* Whether the order parameter of no moving walker can meet a bound, or be barred, within LANE_STEPS events. */
+TARGET static inline int NAMED(far_from_bounds)(const network_t *network, const walkers_t *walkers) {
+    const double *registers = walkers->registers;
+    const REALS reach = ALL(LANE_STEPS * network->leap);
+    uint32_t moving = 0, far = 0;
+    EACH_VECTOR(k) {
+        const REALS level = AT(REALS, registers + network->order * LANES + k);
+        const MASK clear = LESS(AT(REALS, walkers->low + k) + reach, level) &
+                           LESS(level + reach, AT(REALS, walkers->high + k));
+        moving |= MARKED(LESS(ALL(0.0), AT(REALS, walkers->moving + k))) << k;
+        far |= MARKED(clear) << k;
+    }
+    for (const int64_t *row = network->code; row < network->code + 5 * network->length; row += 5) {
+        if (row[0] != OPERATION_barred) continue;
+        uint32_t alive = 0;
+        EACH_VECTOR(k) alive |= MARKED(LESS(reach, AT(REALS, registers + row[2] * LANES + k))) << k;
+        far &= alive;
+    }
+    return !(moving & ~far);
+}
+
 /* Take LANE_STEPS steps in all lanes. What has stopped a walker once holds at each later step, since its state stays
  * and its clock runs on. So the steps keep no account: they leave their clocks in `gap`, and in `pick` 0 unless they
- * fired. Returns whether a walker has stopped. */
+ * fired. Far from all bounds the order parameter is worked out only at the first step and the last. Returns whether a
+ * walker has stopped. */
 TARGET static int NAMED(take_steps)(const network_t *shared, walkers_t *walkers) {
     const network_t network = *shared;
     double *registers = walkers->registers, *sums = walkers->sums;
@@ -116,10 +138,13 @@ TARGET static int NAMED(take_steps)(const network_t *shared, walkers_t *walkers)
     if (COURSES) start = walkers->rng;
     NAMED(draw)(&walkers->rng, walkers->pick, drawn ? walkers->gap : NULL);
     if (drawn) gaps_from(walkers->gap[0], LANES);
+    int64_t length = network.length;
     for (int step = 0; step < LANE_STEPS; step++) {
         double *clock = walkers->gap[step], *aim = walkers->pick[step];
         const double *before = step ? walkers->gap[step - 1] : walkers->time;
-        bytecode_run(network.code, network.length, registers, LANES);
+        bytecode_run(network.code, step + 1 < LANE_STEPS ? length : network.length, registers, LANES);
+        if (!step && network.rate_length < length && (!bounded || NAMED(far_from_bounds)(&network, walkers)))
+            length = network.rate_length;
         NAMED(add_rates)(&network, registers, sums);
 #define CLOCK_AND_AIM(gap, bounded)                                                                          \
     EACH_VECTOR(k) {                                                                                         \
@@ -131,7 +156,7 @@ TARGET static int NAMED(take_steps)(const network_t *shared, walkers_t *walkers)
                      LESS(ALL((double)step), AT(REALS, allowed + k));                                        \
         }                                                                                                    \
         AT(REALS, clock + k) = time, AT(REALS, aim + k) = ONLY_WHERE(fires, AT(REALS, aim + k) * sum);       \
-        if (drawn && step + 1 < LANE_STEPS) gaps_from(clock + LANES + k, WIDTH); \
+        if (drawn && step + 1 < LANE_STEPS) gaps_from(clock + LANES + k, WIDTH);                             \
     }
         if (!drawn)
             CLOCK_AND_AIM(1, 1)

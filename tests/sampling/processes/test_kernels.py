@@ -15,7 +15,7 @@ from symsis.sampling.options import Stop
 from symsis.sampling.processes.chain import ChainProcess
 from symsis.sampling.processes.factory import process_for
 from symsis.sampling.processes.mixed import MixedProcess
-from symsis.sampling.processes.ratecode import compile_network
+from symsis.sampling.processes.ratecode import compile_network, operation
 from symsis_ext import chain, reactions
 
 A, B = sympy.symbols("A B")
@@ -150,3 +150,21 @@ def test_a_process_pickles_without_its_tables():
     assert len(stored) < 20_000
     assert type(pickle.loads(stored).general) is MixedProcess
     assert walk(pickle.loads(stored), 5, high=50)[1].times.tolist() == before.times.tolist()
+
+
+@pytest.mark.parametrize("instructions", range(reactions.BEST + 1))
+@pytest.mark.parametrize("barred", [False, True])
+def test_an_order_parameter_that_is_skipped_far_from_its_bounds_stops_the_same_walks(instructions, barred):
+    """Times 1 its steps are unknown, so it is worked out at every event. The walkers run straight at the bounds."""
+    model = symsis.parse_model("2 A -> 2 B ; A*(A - 1)/100\nB -> A @ 0.01")
+    system, (a, b) = set_up(model, {"N": 400}, counts=True).system, map(count, "AB")
+    gap = operation("excess", operation("sub", a, 120), operation("sub", 250, b))
+    order = operation("barred", a - 200, gap) if barred else gap
+    found = []
+    for formula in (order, operation("mul", order, 1)):
+        states = np.array([[400 - 2 * k, 2 * k] for k in range(64)])
+        walk = compile_network(system, formula, instructions).walk(states, 0, math.inf, 10**4, 1, id)
+        found.append([states.tolist(), *(np.asarray(part).tolist() for part in walk)])
+    assert found[0] == found[1]
+    assert set(found[0][1]) == {math.inf if barred else 0}
+    assert {state[0] for state in found[0][0]} == ({199, 200} if barred else {119, 120})
