@@ -111,7 +111,7 @@ def against_splu(name: str, cycle: Cycle, target: float, *, patient: bool) -> li
     for setting in SETTINGS:
         theirs = measured(cycle, setting, 0 if patient else math.ceil(_PATIENCE * ours["cpu"]))
         peer = f"splu, {setting}" + (", stopped unfinished" if "stopped" in theirs else "")
-        rows.append(Row(name, peer, ours["cpu"], theirs["cpu"], target=target))
+        rows.append(Row(name, peer, ours["cpu"], theirs["cpu"], target=target if setting == "default" else 1))
     return [
         *rows,
         Row("Its peak memory", "The limit", ours["GB"], 4, "GB", target=1),

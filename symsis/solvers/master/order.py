@@ -43,7 +43,8 @@ class Fronts:
 
     def __init__(self, counts: Ints, sources: Ints, targets: Ints, rates: Floats, pause: Callable[[], None]) -> None:
         self.size = size = len(counts)
-        self.leaving = csr_array((rates, (sources, targets)), shape=(size, size))
+        pairs = np.array([sources, targets], dtype=np.int32)  # SciPy keeps the type, and these are quicker
+        self.leaving = csr_array((rates, tuple(pairs)), shape=(size, size))
         self.links = csr_array((size, size))
         number, blocks = connected_components(self.leaving, connection="strong")
         self.classes: Ints = blocks.astype(np.int64)
@@ -52,7 +53,7 @@ class Fronts:
                 blocks = 0 * blocks
             inner = blocks[sources] == blocks[targets]
             self.leaving, self.links = (
-                csr_array((rates[each], (sources[each], targets[each])), shape=(size, size)) for each in (inner, ~inner)
+                csr_array((rates[each], tuple(pairs[:, each])), shape=(size, size)) for each in (inner, ~inner)
             )
             sources, targets = sources[inner], targets[inner]
         pause()
