@@ -1,7 +1,8 @@
 """Map the error of `asymptotic` on SIR with births, where the damping is weak: `python -m crosscheck.weak_damping`.
 
-At these sizes the master equation has too many states, and `ffs` takes hours. The reference is therefore a sampler of
-this file's own, which leaps over many events at once. It shares no code with symsis; the tests hold it against `exact`.
+At these sizes the master equation has too many states, and `ffs` takes minutes or more for each. The reference is
+therefore a sampler of this file's own, which leaps over many events at once. It shares no code with symsis; the tests
+hold it against `exact`.
 """
 
 import math
