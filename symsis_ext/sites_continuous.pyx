@@ -33,7 +33,9 @@ cdef class ContinuousWalker(BatchWalker):
         if clocks.kinds > 1 and type(self) is ContinuousWalker:
             raise ValueError("rates that change in time need a ThinningWalker")
         self.next_tick, self.eager = AHEAD, scheme == "batches"
-        self.drawing_work = self.hoped_work = min(22 + 300 / sqrt(self.rules.nodes), 60)  # batches need many nodes
+        # Batches need many nodes. On a large structure a wrong guess is dear, since the next review is far off.
+        caution = max((self.rules.nodes + clocks.watches) / 4e4, 1)
+        self.drawing_work = self.hoped_work = min((22 + 300 / sqrt(self.rules.nodes)) * caution, 60)
         self.period = 20000 + 20 * (self.rules.nodes + clocks.watches)
         self.since_work = self.early = 2500 + self.rules.nodes // 2 - self.period
         self.switching = scheme is None and clocks.tick_rate > 0
