@@ -73,21 +73,21 @@ def all_infected(system, discrete=False):
 
 
 @pytest.mark.parametrize(
-    ("text", "weights", "directed", "start", "switches"),
+    ("text", "weights", "directed", "start", "switches", "runs"),
     [
-        (WAVES, "uneven", True, 0, ()),
-        pytest.param(WAVES, "wild", False, 3.1, (), marks=pytest.mark.slow),
-        (SWITCHES, "wild", False, 0, (0.2, 0.5, 0.7, 1, 1 + 1e-6, 1.2, 1.5)),
-        (FAST, "even", False, 1000.3, ()),
+        (WAVES, "uneven", True, 0, (), 20_000),
+        pytest.param(WAVES, "wild", False, 3.1, (), 200_000, marks=pytest.mark.slow),
+        (SWITCHES, "wild", False, 0, (0.2, 0.5, 0.7, 1, 1 + 1e-6, 1.2, 1.5), 20_000),
+        (FAST, "even", False, 1000.3, (), 20_000),
     ],
     ids=["waves", "later", "switches", "fast"],
 )
-def test_state_after_a_time_follows_the_master_equation(text, weights, directed, start, switches):
+def test_state_after_a_time_follows_the_master_equation(text, weights, directed, start, switches, runs):
     system = timed(text, structure(4, weights, directed))
     state, end = some_infected(system), start + 1.6
     law = law_at(system, state, start, end, switches)
     for scheme in ("ticking", "drawing", "batches", None):
-        states = np.tile(state, (20_000, 1))
+        states = np.tile(state, (runs, 1))
         walker(system, scheme).run(states, -1, ENDLESS, end, ENDLESS, start=start)
         assert_drawn_from(system, states, law)
 
