@@ -50,9 +50,9 @@ def reached(chain: AbsorbingChain) -> Mask:
 
 
 def leading_to(chain: AbsorbingChain, target: int, among: Mask) -> Ints:
-    """The states from which the target can be reached, the farthest first."""
+    """The states from which the target can be reached."""
     used = among[chain.sources]
-    return _search(chain.targets[used], chain.sources[used], len(chain.counts) + 3, target)[::-1]
+    return _search(chain.targets[used], chain.sources[used], len(chain.counts) + 3, target)
 
 
 class Elimination:

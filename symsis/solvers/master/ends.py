@@ -85,14 +85,12 @@ def eliminated(
     trapped, undecided = possible.copy(), np.zeros(size + 3, dtype=bool)
     trapped[order] = False
     losing = None
+    if not endless and trapped.any():
+        undecided[leading_to(chain, size + 1, trapped)] = True  # perhaps trapped only for want of room
     if not endless and system.target.is_extinction:
-        if trapped.any():
-            undecided[leading_to(chain, size + 1, trapped)] = True  # perhaps trapped only for want of room
         if (trapped := trapped & ~undecided[:size]).any():
             raise uncertain(system.model, chain.counts[np.argmax(trapped)])
     elif not endless:
-        if trapped.any():
-            undecided[leading_to(chain, size + 1, trapped)] = True
         losing = np.append(trapped, [False, False, True])[chain.targets]
         if cramped is not None and undecided.any():
             stuck = undecided & np.append(cramped if escaping is None else cramped & ~escaping, [False] * 3)

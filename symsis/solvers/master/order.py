@@ -42,7 +42,7 @@ class Fronts:
     """
 
     def __init__(self, counts: Ints, sources: Ints, targets: Ints, rates: Floats, pause: Callable[[], None]) -> None:
-        self.size = size = len(counts)
+        size = len(counts)
         pairs = np.array([sources, targets], dtype=np.int32)  # SciPy keeps the type, and these are quicker
         self.leaving = csr_array((rates, tuple(pairs)), shape=(size, size))
         self.links = csr_array((size, size))

@@ -94,24 +94,9 @@ class Generator:
 
     @cached_property
     def fronts(self) -> Fronts:
-        """The order of elimination, which serves every `Resolvent`."""
+        """The order of elimination, which serves every `resolvent`."""
         return Fronts(self.counts, self.sources, self.targets, self.rates, self.budget.check)
 
-
-class Resolvent:
-    """The chain in which runs are also stopped at the positive rate `shift`, eliminated without subtraction."""
-
-    def __init__(self, generator: Generator, shift: float) -> None:
-        self._factors = Factors(generator.fronts, generator.ends.sum(axis=0) + shift, generator.budget)
-
-    def log_times(self, log_start: Floats) -> Floats:
-        """ln of the mean time spent in each state, from ln of the weight with which runs start in each."""
-        return self._factors.log_occupation(log_start)
-
-    def log_times_of_two(self, first: Floats, second: Floats) -> tuple[Floats, Floats]:
-        """The same for two starts, side by side if that pays."""
-        return self._factors.log_occupations(first, second)
-
-    def log_rewards(self, log_rates: Floats) -> Floats:
-        """ln of the mean reward of a run from each state, from ln of the rate at which each state pays."""
-        return self._factors.log_reward(log_rates)
+    def resolvent(self, shift: float) -> Factors:
+        """The chain in which runs are also stopped at the positive rate `shift`, eliminated without subtraction."""
+        return Factors(self.fronts, self.ends.sum(axis=0) + shift, self.budget)

@@ -19,7 +19,8 @@ from scipy.special import logsumexp
 
 from symsis.arrays import Floats
 from symsis.errors import MethodError
-from symsis.solvers.master.transient.generator import LOST, UNDER_WAY, Chances, Generator, Resolvent
+from symsis.solvers.master.factors import Factors
+from symsis.solvers.master.transient.generator import LOST, UNDER_WAY, Chances, Generator
 
 _USUAL_VECTORS = _TAIL_STEPS = 30
 _TESTED = (2, 8, 14, 20, 26, 32, 40, 48, 58, 70, 84, 100, 118, 138)
@@ -40,9 +41,9 @@ class KrylovSpace:
         """Add vectors until the space is `enough`, or no more are allowed. Without a `stop` it serves the far tail."""
         self._shift, self._lost_at_start = shift, generator.lost_at_start
         log_scales = None if stop is None else _log_scales(generator, stop)
-        resolvent = Resolvent(generator, shift)
+        resolvent = generator.resolvent(shift)
         log_scales = _tail_scales(generator, resolvent) if log_scales is None else log_scales
-        log_times = resolvent.log_times(generator.log_start)
+        log_times = resolvent.log_occupation(generator.log_start)
         self._log_early = generator.log_flows(log_times)
         """ln of the chance of each end within the first random time. The space starts from the runs that outlast it."""
         log_first = log_times + math.log(shift) - log_scales
@@ -59,7 +60,7 @@ class KrylovSpace:
         for k in range(most):
             with np.errstate(divide="ignore"):
                 parts = [np.log(np.maximum(sign * basis[k], 0)) + log_scales for sign in (1, -1)]
-            plus, minus = (np.exp(logs + math.log(shift) - log_scales) for logs in resolvent.log_times_of_two(*parts))
+            plus, minus = (np.exp(logs + math.log(shift) - log_scales) for logs in resolvent.log_occupations(*parts))
             vector = plus - minus
             flows[k] = outputs @ vector
             for _ in range(2):
@@ -104,21 +105,21 @@ class KrylovSpace:
 
 def _log_scales(generator: Generator, stop: float) -> Floats:
     """ln √(x/h) for each state, for runs that are stopped at this rate."""
-    resolvent = Resolvent(generator, stop)
-    log_times = resolvent.log_times(generator.log_start)
+    resolvent = generator.resolvent(stop)
+    log_times = resolvent.log_occupation(generator.log_start)
     if not np.isfinite(log_times).all():
         raise MethodError("the rates of the master equation span more than double precision can hold")
     totals = generator.log_flows(log_times)
     used = np.isfinite(totals)
-    return (log_times - resolvent.log_rewards(logsumexp(generator.log_outputs[used] - totals[used, None], axis=0))) / 2
+    return (log_times - resolvent.log_reward(logsumexp(generator.log_outputs[used] - totals[used, None], axis=0))) / 2
 
 
-def _tail_scales(generator: Generator, resolvent: Resolvent) -> Floats:
+def _tail_scales(generator: Generator, resolvent: Factors) -> Floats:
     """The same for the few runs that last long: each step of the resolvent is weighted up by as much as they decay."""
     forward, backward = [generator.log_start], [generator.log_outputs[UNDER_WAY]]
     for _ in range(_TAIL_STEPS):
-        forward.append(resolvent.log_times(forward[-1]))
-        backward.append(resolvent.log_rewards(backward[-1]))
+        forward.append(resolvent.log_occupation(forward[-1]))
+        backward.append(resolvent.log_reward(backward[-1]))
     tilt = np.arange(_TAIL_STEPS)[:, None] * (logsumexp(forward[-2]) - logsumexp(forward[-1]))
     return np.asarray(logsumexp(forward[1:] + tilt, axis=0) - logsumexp(backward[1:] + tilt, axis=0)) / 2
 

@@ -11,7 +11,7 @@ from symsis.arrays import Floats, Mask
 from symsis.errors import MethodError
 from symsis.solvers.master.elimination import logarithms
 from symsis.solvers.master.limits import MAX_STATES, TooLargeError
-from symsis.solvers.master.transient.generator import EDGE, LOST, TARGET, UNDER_WAY, Chances, Generator, Resolvent
+from symsis.solvers.master.transient.generator import EDGE, LOST, TARGET, UNDER_WAY, Chances, Generator
 from symsis.solvers.master.transient.krylov import KrylovSpace
 from symsis.solvers.master.transient.uniformisation import Uniformisation
 
@@ -73,10 +73,10 @@ class PassageLaw:
     def outlook(self) -> Outlook:
         self._spend(self.generator.seconds(1, 2))
         stop = 1e-30 / LONGEST
-        resolvent = Resolvent(self.generator, stop)
-        log_times = resolvent.log_times(self.generator.log_start)
+        resolvent = self.generator.resolvent(stop)
+        log_times = resolvent.log_occupation(self.generator.log_start)
         log_ends = self.generator.log_flows(log_times) + np.array([0, 0, 0, math.log(stop)])
-        moment = float(self.generator.log_flows(resolvent.log_times(log_times))[TARGET])
+        moment = float(self.generator.log_flows(resolvent.log_occupation(log_times))[TARGET])
         return Outlook(log_times, log_ends, moment - float(log_ends[TARGET]))
 
     @property
@@ -97,7 +97,7 @@ class PassageLaw:
             self._spend(self._ticks.seconds(time))
             return self._ticks.at(np.array([time])).logs[0], None
         self._spend(seconds)
-        log_times = Resolvent(self.generator, 1 / time).log_times(self.generator.log_start)
+        log_times = self.generator.resolvent(1 / time).log_occupation(self.generator.log_start)
         return self.generator.log_flows(log_times), log_times
 
     def at(self, times: Floats, log_floor: float = -math.inf) -> Curve:
