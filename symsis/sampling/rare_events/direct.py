@@ -54,10 +54,14 @@ def _log_variance(log_rarity: float) -> float:
     return max(log_rarity, 0) + math.log(2 - math.exp(-max(log_rarity, 0)))
 
 
+def usual_runs(error: float) -> float:
+    """Return how many runs give this standard error of ln T, if their times are exponential."""
+    return max(error**-2, MIN_RUNS)
+
+
 def log_seconds(process: Process, options: SamplingOptions, log_events: float, log_rarity: float) -> float:
     """Return the logarithm of the seconds that `predicted_runs` is expected to take on one core."""
-    runs = max(options.error**-2, MIN_RUNS)
-    return log_events + math.log(process.event_seconds * runs) + _log_variance(log_rarity)
+    return log_events + math.log(process.event_seconds * usual_runs(options.error)) + _log_variance(log_rarity)
 
 
 def least_log_seconds(process: Process, error: float, log_time: float) -> float:
@@ -69,8 +73,7 @@ def least_log_seconds(process: Process, error: float, log_time: float) -> float:
     walk = process.walk(process.established(_PROBES, rng), 0, math.inf, rng, Stop(), 1000)
     if not walk.events:
         return -math.inf
-    runs = max(error**-2, MIN_RUNS)
-    return log_time + math.log(walk.events / walk.times.sum() / 2 * process.event_seconds * runs)
+    return log_time + math.log(walk.events / walk.times.sum() / 2 * process.event_seconds * usual_runs(error))
 
 
 def predicted_runs(
@@ -178,7 +181,7 @@ def _refuse_if_hopeless(
 
     `log_unit` is the logarithm of the seconds that bring the relative variance of the mean down to 1.
     """
-    log_total = log_unit + math.log(max(options.error**-2, MIN_RUNS))
+    log_total = log_unit + math.log(usual_runs(options.error))
     cost = f"direct runs would take {about} {duration_text(log_total)} on one core"
     if options.watch.time_limit is None:
         hopeless = log_total > math.log(HOPELESS)

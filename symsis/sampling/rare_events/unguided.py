@@ -7,7 +7,7 @@ import numpy as np
 from symsis.arrays import Floats
 from symsis.sampling.options import SampledEstimate, SamplingOptions, Stop
 from symsis.sampling.processes.interface import CoordinateProcess, Process
-from symsis.sampling.rare_events.direct import MIN_RUNS, predicted_runs
+from symsis.sampling.rare_events.direct import predicted_runs, usual_runs
 from symsis.sampling.rare_events.trials import SlowPilotError, Trials, under_way
 from symsis.sampling.replicas import child, run_once
 
@@ -23,7 +23,7 @@ def unguided_runs(process: Process, options: SamplingOptions, within: float) -> 
     NotApplicableError if the runs would take more than `within` seconds on one core.
     """
     process = process.with_coordinates()
-    limit = int(_LONGEST * within / max(options.error**-2, MIN_RUNS) / process.event_seconds) + 1
+    limit = int(_LONGEST * within / usual_runs(options.error) / process.event_seconds) + 1
     lifetimes = run_once(_lifetimes, (process, limit), child(options.seed, 0, 6), options, "pilot run")
     if not len(lifetimes):
         raise SlowPilotError(f"some direct runs had not died out after {limit:.1e} events")
